@@ -1,0 +1,1 @@
+"""What runs on a gateway. Modules that start with an underscore are private."""

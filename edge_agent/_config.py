@@ -1,0 +1,75 @@
+"""An agent's configuration file."""
+
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from edge_agent._broker_config import BrokerConfig
+from edge_agent._controllers.config import DroopConfig, PaperConfig, SweepConfig
+from edge_agent._demo_config import DemoConfig
+from edge_agent._drivers.config import DriverConfig, PlantDriverConfig
+from edge_agent._files import read_toml
+from edge_agent._schema import Name, PerUnit, Settings, validate
+
+POWER_MAX = 1e7  # In kW, kvar or kVA: above any inverter, and far from overflow.
+
+AgentController = Literal["paper", "sweep", "droop", "none"]
+
+
+class Limits(Settings):
+    # The range holds zero, which is where an inverter goes when its set-point expires.
+    q_min_kvar: float = Field(ge=-POWER_MAX, le=0)
+    q_max_kvar: float = Field(ge=0, le=POWER_MAX)
+    rating_kva: float | None = Field(default=None, gt=0, le=POWER_MAX)
+    v_min_pu: PerUnit = 0.95
+    v_max_pu: PerUnit = 1.05
+
+    @model_validator(mode="after")
+    def _check_band(self) -> Self:
+        if self.v_min_pu >= self.v_max_pu:
+            raise ValueError(f"v_min_pu ({self.v_min_pu}) must be below v_max_pu ({self.v_max_pu})")
+        return self
+
+
+class AgentConfig(Settings):
+    format: Literal[1]
+    feeder: Name
+    name: Name
+    controller: AgentController
+    period_s: float = Field(default=10, ge=0.01, le=3600)
+    limits: Limits
+    paper: PaperConfig | None = None
+    sweep: SweepConfig | None = None
+    droop: DroopConfig = DroopConfig()
+    broker: BrokerConfig = BrokerConfig()
+    inverter: DriverConfig = PlantDriverConfig()
+    demo: DemoConfig | None = None
+
+    @model_validator(mode="after")
+    def _check_controller(self) -> Self:
+        if self.controller in ("paper", "sweep") and getattr(self, self.controller) is None:
+            raise ValueError(f'controller "{self.controller}" needs a [{self.controller}] table')
+        if self.name in self.peers:
+            raise ValueError(f'"{self.name}" is listed as its own neighbour')
+        if self.sweep:
+            names = self.sweep.neighbours + self.sweep.standby_peers(self.name)
+            if twice := sorted({name for name in names if names.count(name) > 1}):
+                raise ValueError(f"[sweep] names {', '.join(twice)} in two places")
+            above = self.sweep.parent_segment
+            if above and self.name not in (child.name for child in above.children):
+                raise ValueError(f'sweep.parent_segment must list "{self.name}" among its children')
+        return self
+
+    @property
+    def peers(self) -> list[str]:
+        """Everyone that this agent may have a link with, under any controller that it is set up for."""
+        names = list(self.paper.neighbours) if self.paper else []
+        if self.sweep:
+            names += self.sweep.neighbours + self.sweep.standby_peers(self.name)
+        return list(dict.fromkeys(names))
+
+
+def load_config(path: str | Path) -> AgentConfig:
+    """Read an agent's configuration, or raise `InputError` with every fault in it."""
+    return validate(AgentConfig, read_toml(Path(path)), str(path))

@@ -1,0 +1,1 @@
+"""The control laws, each a state machine free of I/O."""

@@ -1,0 +1,1 @@
+"""Reliable, ordered conversations with neighbours over a lossy broker."""

@@ -1,0 +1,34 @@
+"""The MQTT topics of one feeder."""
+
+from dataclasses import dataclass
+from urllib.parse import quote
+
+
+def escape(name: str) -> str:
+    """Percent-encode a name, so that it is one topic level and never a wildcard."""
+    return quote(name, safe="")
+
+
+@dataclass(frozen=True, slots=True)
+class Topics:
+    feeder: str
+
+    @property
+    def root(self) -> str:
+        return f"peervolt/{escape(self.feeder)}"
+
+    def link(self, sender: str, receiver: str) -> str:
+        return f"{self.root}/link/{escape(sender)}/{escape(receiver)}"
+
+    def measurement(self, inverter: str) -> str:
+        return f"{self.root}/plant/{escape(inverter)}/measurement"
+
+    def setpoint(self, inverter: str) -> str:
+        return f"{self.root}/plant/{escape(inverter)}/setpoint"
+
+    def status(self, agent: str) -> str:
+        return f"{self.root}/status/{escape(agent)}"
+
+    @property
+    def demo_command(self) -> str:
+        return f"{self.root}/demo/command"

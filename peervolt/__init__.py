@@ -1,0 +1,1 @@
+"""The operator's side. Modules that start with an underscore are private."""

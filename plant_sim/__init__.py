@@ -1,0 +1,1 @@
+"""The simulated grid. Modules that start with an underscore are private."""
