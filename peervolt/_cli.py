@@ -1,0 +1,34 @@
+"""The `peervolt` command."""
+
+from typing import Annotated
+
+import typer
+
+from edge_agent._exit import exit_after, version
+
+app = typer.Typer(
+    help="Solar inverters that keep a street's voltage in range by talking to their neighbours.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"peervolt {version()}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    exit_after(lambda: app(prog_name="peervolt"))

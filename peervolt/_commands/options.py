@@ -1,0 +1,56 @@
+"""Arguments and options that several commands share."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, get_args
+
+import typer
+
+from edge_agent._problems import InputError
+
+if TYPE_CHECKING:
+    from plant_sim._scenario.model import Scenario
+
+ScenarioArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="SCENARIO", help="A built-in name such as syslab, a scenario file or a grid file."
+    ),
+]
+ControllerOption = Annotated[
+    str | None,
+    typer.Option(
+        "--controller",
+        metavar="NAME",
+        help="paper, sweep, droop, central or none, in place of the scenario's.",
+    ),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change one key of the scenario, such as control.paper.alpha=50. Repeats.",
+    ),
+]
+OutOption = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="Write the results into this directory.")
+]
+
+
+def load(reference: str, controller: str | None = None, overrides: Sequence[str] | None = None) -> "Scenario":
+    """The scenario that SCENARIO, --controller and --set describe. Its warnings go to standard error."""
+    from plant_sim._scenario.control import ControllerName
+    from plant_sim._scenario.load import load_scenario
+
+    changes = list(overrides or ())
+    if controller is not None:
+        names = get_args(ControllerName)
+        if controller not in names:
+            raise InputError("--controller", f"{controller!r} is not allowed: choose from {', '.join(names)}")
+        changes.append(f'control.controller="{controller}"')
+    scenario = load_scenario(reference, changes)
+    for warning in scenario.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    return scenario
