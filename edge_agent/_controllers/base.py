@@ -1,0 +1,55 @@
+"""What a coordinating controller is given, and what it must offer."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from edge_agent._link.links import Links
+from edge_agent._payloads import Shortfall
+from edge_agent._terminal import Terminal
+
+_Message = TypeVar("_Message")
+
+
+@dataclass(frozen=True, slots=True)
+class Ports:
+    """All of these are plain state: calling them only adds to the agent's list of effects."""
+
+    name: str
+    period_s: float
+    links: Links
+    terminal: Terminal
+    decide: Callable[[float, float], None]  # Ends a step: the reactive power wanted, and the time.
+
+
+class Controller(ABC, Generic[_Message]):
+    """It adds its channels when built. Bodies then reach it once and in order, or the link goes down."""
+
+    deadline_s: float
+    shortfall: Shortfall | None = None
+    round_s: float | None = None
+
+    @property
+    def multipliers(self) -> dict[str, float]:
+        return {}
+
+    @abstractmethod
+    def decode(self, payload: bytes) -> _Message:
+        """Parse a body, or raise pydantic's `ValidationError`."""
+
+    @abstractmethod
+    def on_message(self, sender: str, message: _Message, now_s: float) -> None:
+        """May raise `PeerError`, before it changes anything."""
+
+    @abstractmethod
+    def on_link(self, peer: str, now_s: float) -> None:
+        """The link to `peer` has come up or gone down."""
+
+    @abstractmethod
+    def on_time(self, now_s: float) -> None:
+        """Called at `deadline_s`, but not while the agent is alone."""
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Forget what has been integrated: the inverter has been run by other means."""
