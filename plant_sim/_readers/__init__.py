@@ -1,0 +1,1 @@
+"""Readers for the grid and profile files that users have."""

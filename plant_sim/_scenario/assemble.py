@@ -1,0 +1,153 @@
+"""From a scenario's tables to a `Scenario`, with every fault on the way reported together."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from plant_sim._findings import Findings, some
+from plant_sim._grid import BRANCHES_MAX, BUSES_MAX, Grid
+from plant_sim._readers.cables import grid_of_cables
+from plant_sim._readers.feeder import Feeder
+from plant_sim._scenario.devices import devices_of, scaled, warn_of_ratings
+from plant_sim._scenario.events import check_event_names, events_of
+from plant_sim._scenario.model import EVENTS_MAX, INVERTERS_MAX, LOADS_MAX, SAMPLES_MAX, STEPS_MAX, Scenario
+from plant_sim._scenario.tables import GridTable, ScenarioFile
+
+_STEPS_BY_DEFAULT = 60
+
+
+def assemble(data: Mapping[str, Any], base: Path, name: str, findings: Findings) -> Scenario:
+    """`base` is where relative paths start, and `name` serves if the file gives none."""
+    _refuse_long_lists(data, findings)
+    file = findings.salvage(ScenarioFile, data)
+    if file.format is None:
+        findings.fault("format", "is missing; start the file with format = 1")
+    _check_band(file.grid, findings)
+
+    feeder = _feeder(file.grid, base, findings)
+    inverters, loads = devices_of(file, feeder, findings)
+    inverters, loads = scaled(inverters, loads, file.grid.pv_scale, file.grid.load_scale)
+    warn_of_ratings(inverters, findings)
+    events = events_of(file.events, findings)
+    # A grid file that could not be read may hold the devices that the rest refers to.
+    if (feeder or file.grid.file is None) and not findings.is_faulty("inverters"):
+        names = dict.fromkeys(inverter.name for inverter in inverters)
+        check_event_names(file.events, names, {load.name for load in loads}, findings)
+        _check_g(file.control.paper.g, len(inverters), findings)
+        if feeder and not inverters:
+            findings.fault("inverters", _how_to_add_inverters(feeder.grid))
+
+    profiles = feeder.profiles if feeder else ()
+    last_s = max([file.control.start_s, *(event.at_s for event in events)])
+    duration_s = file.duration_s or last_s + _STEPS_BY_DEFAULT * file.control.period_s
+    _check_length(duration_s, file.control.period_s, len(inverters), findings)
+    if late := sum(event.at_s > duration_s for event in events):
+        findings.warnings.append(f"The run ends at {duration_s:g} s, before {late} of its events.")
+    if file.control.start_s >= duration_s:
+        findings.warnings.append(
+            f"The run ends at {duration_s:g} s, before control.start_s: nothing is controlled."
+        )
+
+    findings.raise_if_any()
+    assert feeder is not None  # Whatever leaves it out notes a fault.
+    return Scenario(
+        name=file.name or name,
+        duration_s=duration_s,
+        grid=_with_source_pu(feeder.grid, file.grid.source_pu),
+        v_min_pu=file.grid.v_min_pu,
+        v_max_pu=file.grid.v_max_pu,
+        inverters=tuple(inverters),
+        loads=tuple(loads),
+        events=tuple(events),
+        control=file.control,
+        imperfections=file.imperfections,
+        broker=file.broker,
+        warnings=tuple(findings.warnings),
+        profiles=tuple(profiles),
+    )
+
+
+def _feeder(table: GridTable, base: Path, findings: Findings) -> Feeder | None:
+    cables = {f"grid.cables[{index}].": cable for index, cable in enumerate(table.cables or ())}
+    if not cables:
+        findings.fault("grid.cables", "is missing; [grid] needs cables or a file")
+    grid = grid_of_cables(cables, table, findings)
+    if grid and len(grid.buses) > BUSES_MAX:
+        findings.fault("grid", f"has {len(grid.buses):,} buses; the limit is {BUSES_MAX:,}")
+    return Feeder(grid) if grid else None
+
+
+def _with_source_pu(grid: Grid, source_pu: float | None) -> Grid:
+    if source_pu is None:
+        return grid
+    first_pu = grid.sources[0].v_pu
+    sources = (replace(source, v_pu=source.v_pu - first_pu + source_pu) for source in grid.sources)
+    return replace(grid, sources=tuple(sources))
+
+
+def _refuse_long_lists(data: Mapping[str, Any], findings: Findings) -> None:
+    grid = data.get("grid")
+    lists = (
+        ("inverters", data.get("inverters"), INVERTERS_MAX),
+        ("loads", data.get("loads"), LOADS_MAX),
+        ("events", data.get("events"), EVENTS_MAX),
+        ("grid.cables", grid.get("cables") if isinstance(grid, dict) else None, BRANCHES_MAX),
+    )
+    too_long = [
+        (place, len(rows), most) for place, rows, most in lists if isinstance(rows, list) and len(rows) > most
+    ]
+    for place, count, most in too_long:
+        findings.fault(place, f"has {count:,} entries; the limit is {most:,}")
+    if too_long:
+        findings.raise_if_any()
+
+
+def _check_band(table: GridTable, findings: Findings) -> None:
+    if table.v_min_pu >= table.v_max_pu and not findings.is_faulty("grid.v_max_pu"):
+        findings.fault("grid.v_min_pu", f"{table.v_min_pu:g} must be below v_max_pu ({table.v_max_pu:g})")
+
+
+def _check_length(duration_s: float, period_s: float, inverters: int, findings: Findings) -> None:
+    steps_max = min(STEPS_MAX, SAMPLES_MAX // max(inverters, 1))
+    if duration_s / period_s > steps_max and not findings.is_faulty("control.period_s"):
+        findings.fault(
+            "duration_s",
+            f"{duration_s:g} s is {duration_s / period_s:,.7g} steps of {period_s:g} s; the limit for "
+            f"{inverters:,} inverters is {steps_max:,}. Shorten it, or raise control.period_s",
+        )
+
+
+def _check_g(g: Sequence[Sequence[float]] | None, inverters: int, findings: Findings) -> None:
+    if g is None or not inverters:
+        return
+    place = "control.paper.g"
+    if len(g) != inverters or any(len(row) != inverters for row in g):
+        lengths = some([str(len(row)) for row in g]) or "no"
+        findings.fault(
+            place,
+            f"has {len(g)} rows of {lengths} numbers; it needs {inverters} rows of {inverters}, "
+            "in the order of the inverters. Leave it out to have it computed",
+        )
+        return
+    matrix = np.array(g)
+    if np.abs(matrix).max() > 1e15:
+        findings.fault(place, "holds a number beyond 1e15")
+    elif len(uneven := np.argwhere(~np.isclose(matrix, matrix.T, rtol=1e-6, atol=0))):
+        row, column = uneven[0]
+        findings.fault(
+            place,
+            f"is not symmetric: [{row}][{column}] is {g[row][column]:g} "
+            f"but [{column}][{row}] is {g[column][row]:g}",
+        )
+    elif (smallest := np.linalg.eigvalsh(matrix)[0]) <= 0:
+        findings.fault(place, f"is not positive definite: its smallest eigenvalue is {smallest:.3g}")
+
+
+def _how_to_add_inverters(grid: Grid) -> str:
+    return (
+        "there are none, so there is nothing to control. Add some in a scenario file, or with\n"
+        f"""    --set 'inverters=[{{name="pv1", bus="{grid.buses[-1]}", p_kw=10}}]'"""
+    )
