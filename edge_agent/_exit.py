@@ -12,12 +12,6 @@ class RunError(Exception):
     """A failure that is not in the user's input, as a plain sentence. Commands exit with status 1."""
 
 
-def version() -> str:
-    from importlib import metadata  # Slow to load, and only --version needs it.
-
-    return metadata.version("peervolt")
-
-
 def exit_after(command: Callable[[], int | None]) -> NoReturn:
     """Run `command`, print what it failed of, and end the process with the status for that."""
     try:

@@ -32,3 +32,7 @@ class Topics:
     @property
     def demo_command(self) -> str:
         return f"{self.root}/demo/command"
+
+    @property
+    def demo_state(self) -> str:
+        return f"{self.root}/demo/state"

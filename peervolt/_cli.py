@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from edge_agent._exit import exit_after, version
+from edge_agent._exit import exit_after
+from edge_agent._version import VERSION
 
 app = typer.Typer(
     help="Solar inverters that keep a street's voltage in range by talking to their neighbours.",
@@ -17,7 +18,7 @@ app = typer.Typer(
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"peervolt {version()}")
+        print(f"peervolt {VERSION}")
         raise typer.Exit
 
 

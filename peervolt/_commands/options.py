@@ -37,6 +37,24 @@ SetOption = Annotated[
 OutOption = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="Write the results into this directory.")
 ]
+UsernameOption = Annotated[
+    str | None, typer.Option("--username", metavar="NAME", help="Log in to the broker as this user.")
+]
+PasswordFileOption = Annotated[
+    Path | None, typer.Option("--password-file", metavar="FILE", help="Holds that user's password.")
+]
+CaFileOption = Annotated[
+    Path | None, typer.Option("--ca-file", metavar="FILE", help="The authority that signed the broker.")
+]
+CertFileOption = Annotated[
+    Path | None, typer.Option("--cert-file", metavar="FILE", help="Log in with this client certificate.")
+]
+KeyFileOption = Annotated[
+    Path | None, typer.Option("--key-file", metavar="FILE", help="The key of that certificate.")
+]
+AllowPlaintextOption = Annotated[
+    bool, typer.Option("--allow-plaintext", help="Accept mqtt:// to a broker on another machine.")
+]
 
 
 def load(reference: str, controller: str | None = None, overrides: Sequence[str] | None = None) -> "Scenario":

@@ -1,0 +1,70 @@
+"""What a demo's dashboard, plant and agents tell each other.
+
+The plant alone holds the demo's state. A visitor sends it a `Command`; it passes on to the agents what
+concerns them as `Orders`, and shows observers the outcome as `DemoState`.
+"""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from edge_agent._payloads import Payload, Wire
+
+DemoController = Literal["paper", "sweep", "droop"]
+_Name = Annotated[str, Field(max_length=200)]
+
+
+class Orders(Wire):
+    """The whole present state and not a change to it, so one that is lost or repeated does no harm."""
+
+    controller: DemoController | None = None  # None: the one in each agent's configuration.
+    silenced: list[_Name] = []
+    cut: list[tuple[_Name, _Name]] = []
+    broker_down: bool = False
+
+
+class Command(Payload):
+    """On `demo/command`. Every field that is set takes effect."""
+
+    control: bool | None = None
+    controller: DemoController | None = None
+    sun: float | None = Field(default=None, ge=0, le=2)  # Times the scenario's generation.
+    load: float | None = Field(default=None, ge=0, le=3)  # Times the scenario's loads.
+    source_pu: float | None = Field(default=None, ge=0.8, le=1.2)
+    silence: _Name | None = None
+    wake: _Name | None = None
+    cut: tuple[_Name, _Name] | None = None
+    heal: tuple[_Name, _Name] | None = None
+    reset: bool = False  # Undo all that visitors did.
+    orders: Orders | None = None  # From the plant, and the only field that agents heed.
+
+
+class DemoEvent(Wire):
+    number: int  # Counts up for as long as the plant runs, so that an observer can tell new ones.
+    time_s: float
+    text: str
+
+
+class DemoState(Payload):
+    """On `demo/state`, each period and after each change."""
+
+    boot: str
+    phase: Literal["waiting", "running", "ended"]
+    waiting_for: list[str] = []
+    replay: int  # How often the scenario has started over.
+    time_s: float
+    duration_s: float
+    start_s: float
+    speed: float
+    control: bool
+    controller: str
+    controllers: list[str]  # Those that a visitor may switch to.
+    sun: float
+    load: float
+    source_pu: float
+    silenced: list[str]
+    cut: list[tuple[str, str]]
+    broker_down: bool
+    v_pu: dict[str, float] = {}  # The true voltage at each inverter, also where the agent is silent.
+    q_kvar: dict[str, float] = {}
+    events: list[DemoEvent] = []  # The newest last.

@@ -1,0 +1,331 @@
+"""The broker connection that agents, the plant and the dashboard share.
+
+Its owner calls `loop`, and every handler runs inside that call, so an exception in one reaches the owner.
+Each attempt gets a new paho client: nothing that was queued for one connection can leave on the next.
+"""
+
+import logging
+import random
+import selectors
+import socket
+import ssl
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage, MQTTv5, MQTTv311, topic_matches_sub
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from edge_agent._broker_config import BrokerConfig
+from edge_agent._credentials import load_credentials
+from edge_agent._dial import Dial, hang_up, refusal
+from edge_agent._log import SayOnce
+from edge_agent._payloads import PAYLOAD_BYTES_MAX
+from edge_agent._permissions import Permissions
+from edge_agent._problems import PeerError
+
+# `edge-agent check` tries topics with these. They never reach a handler.
+PROBE = b'{"format":1,"probe":"ask"}'
+PROBE_ANSWER = b'{"format":1,"probe":"answer"}'
+
+BACKLOG_BYTES_MAX = 2**20  # Beyond what the kernel holds. Further messages are not sent.
+PACKETS_PER_LOOP_MAX = 200  # A flood cannot keep the owner from its own work.
+_ANSWER_WAIT_S = 10
+_RETRY_FIRST_S = 0.1
+_RETRY_REFUSED_S = 5
+_UPKEEP_S = 0.5
+_EVICTIONS_SUSPECT, _EVICTIONS_WINDOW_S = 3, 60
+_UNSUPPORTED_PROTOCOL = 132
+
+_log = logging.getLogger(__name__)
+
+
+class Connection:
+    """Connects, and reconnects for ever. Messages are sent now or never. Use it from one thread."""
+
+    def __init__(
+        self,
+        config: BrokerConfig,
+        client_id: str,
+        *,
+        will: tuple[str, bytes] | None = None,
+        on_change: Callable[[bool], None] | None = None,
+        retry_s_max: float = 2,
+    ) -> None:
+        """`will` is a topic and its retained payload. Raises `InputError` for unusable credential files."""
+        self.connected = False
+        self.dropped = 0  # Received, and found retained, too large or malformed.
+        self.permissions = Permissions(config)
+        self.on_probe: Callable[[str, bytes], None] | None = None
+        self._config = config
+        self._credentials = load_credentials(config)
+        self._client_id = client_id
+        self._will = will
+        self._on_change = on_change
+        self._handlers: dict[str, Callable[[bytes], None]] = {}
+        self._watchers: dict[str, Callable[[str, bytes, bool], None]] = {}
+        self._protocol = MQTTv5
+        self._client: Client | None = None
+        self._socket: Any = None
+        self._dial: Dial | None = None
+        self._inbox: list[MQTTMessage] = []
+        self._answer: ReasonCode | None = None
+        self._problem: str | None = None
+        self._backlog_bytes = 0
+        self._retry_s_max = retry_s_max
+        self._failures = 0
+        self._due_s = 0.0  # Of the next attempt, or of the broker's answer to this one.
+        self._upkeep_s = 0.0
+        self._just_lost = False
+        self._evictions_s: deque[float] = deque(maxlen=_EVICTIONS_SUSPECT)
+        self._once = SayOnce(_log)
+        # paho's own loop uses select(), which fails in silence for descriptors past 1,024.
+        self._selector = selectors.DefaultSelector()
+        self._ear, self._bell = socket.socketpair()
+        self._selector.register(self._ear, selectors.EVENT_READ)
+
+    @property
+    def problems(self) -> list[str]:
+        """What is wrong at present. Each has been logged once."""
+        return [text for text in (self._problem, self._twin(), *self.permissions.problems) if text]
+
+    @property
+    def reports_denials(self) -> bool:
+        return self._protocol == MQTTv5
+
+    def subscribe(self, topic: str, handler: Callable[[bytes], None]) -> None:
+        """Call `handler` with each live message, across reconnects. It may raise `PeerError`."""
+        self._handlers[topic] = handler
+        self._request([topic])
+
+    def watch(self, pattern: str, handler: Callable[[str, bytes, bool], None]) -> None:
+        """As `subscribe`, but with wildcards and retained messages: `handler(topic, payload, retained)`."""
+        self._watchers[pattern] = handler
+        self._request([pattern])
+
+    def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
+        client = self._client
+        if client is None or not self.connected or self._backlog_bytes > BACKLOG_BYTES_MAX:
+            return
+        if len(payload) > PAYLOAD_BYTES_MAX:
+            self._once.warn(topic, f"not sent: {len(payload)} bytes on {topic}, over {PAYLOAD_BYTES_MAX}")
+            return
+        if topic in self.permissions.asked or not self.reports_denials:
+            client.publish(topic, payload, 0, retain)
+        else:
+            self.permissions.publish(client, topic, payload, retain)
+        if client.want_write() and self._socket.fileno() >= 0:
+            if not self._backlog_bytes:
+                self._selector.modify(self._socket, selectors.EVENT_READ | selectors.EVENT_WRITE)
+            self._backlog_bytes += len(payload) + 1024  # paho's records of a message weigh about that.
+
+    def loop(self, timeout_s: float) -> None:
+        """Handle what has come, waiting up to `timeout_s` for the first of it. It may return early."""
+        now_s = time.monotonic()
+        if not self.connected:
+            self._establish(now_s)
+            if self._dial is None:
+                timeout_s = min(timeout_s, self._due_s - now_s)
+        elif now_s >= self._upkeep_s:
+            self._keep_up(now_s)
+        for _ in range(PACKETS_PER_LOOP_MAX):
+            if not self._exchange(min(timeout_s, _UPKEEP_S)):
+                break
+            timeout_s = 0
+
+    def close(self) -> None:
+        """Leave. The broker sends no will after a clean leave, so it is published from here."""
+        if self._will:
+            self.publish(*self._will, retain=True)
+        if self._client and self.connected:
+            self._client.disconnect()
+        self._discard()
+        self.connected = False
+        self._selector.close()
+        self._ear.close()
+        self._bell.close()
+
+    def _exchange(self, timeout_s: float) -> bool:
+        """Read one packet and write what waits. True if there was any to read."""
+        client = self._client
+        if client is not None and client.socket() is None:
+            self._lose()
+            return False
+        # TLS may hold decrypted bytes that the selector cannot see.
+        readable = isinstance(self._socket, ssl.SSLSocket) and self._socket.pending() > 0
+        for key, events in () if readable else self._selector.select(timeout_s):
+            if key.fileobj is self._ear:
+                self._ear.recv(64)
+            else:
+                readable = bool(events & selectors.EVENT_READ)
+        if client is None:
+            return False
+        if readable:
+            self._read(client)
+        if self._backlog_bytes:
+            client.loop_write()
+            if client.socket() is not None and not client.want_write():
+                self._backlog_bytes = 0
+                self._selector.modify(self._socket, selectors.EVENT_READ)
+        if self._answer is not None and not self.connected:
+            self._take_answer(self._answer)
+        elif client.socket() is None:
+            self._lose()
+        while self._inbox:
+            self._deliver(self._inbox.pop(0))
+        return readable
+
+    def _read(self, client: Client) -> None:
+        try:
+            client.loop_read()
+        except Exception:
+            # Only paho's parser and our one-line callbacks run here; on bytes that are not MQTT it may
+            # raise anything.
+            self._discard()
+            self._fail(f"{self._config.address} does not speak MQTT: check the port")
+
+    def _deliver(self, message: MQTTMessage) -> None:
+        topic, payload = "a topic that is not UTF-8", message.payload
+        try:
+            topic = message.topic
+            if payload in (PROBE, PROBE_ANSWER):
+                if self.on_probe and not message.retain:
+                    self.on_probe(topic, payload)
+                return
+            if len(payload) > PAYLOAD_BYTES_MAX:
+                raise PeerError(f"{len(payload)} bytes is over the limit of {PAYLOAD_BYTES_MAX}")
+            for pattern, watcher in self._watchers.items():
+                if topic_matches_sub(pattern, topic):
+                    watcher(topic, payload, message.retain)
+            if handler := self._handlers.get(topic):
+                if message.retain:
+                    raise PeerError("it was retained, so its age is unknown")
+                handler(payload)
+        except (PeerError, UnicodeDecodeError) as error:
+            self.dropped += 1
+            self._once.warn(topic, f"dropped a message on {topic:.300}: {error}")
+
+    def _establish(self, now_s: float) -> None:
+        if self._dial is not None:
+            if self._dial.done:
+                self._adopt(self._dial, now_s)
+        elif now_s < self._due_s:
+            return
+        elif self._client is not None:
+            self._discard()
+            self._fail(f"{self._config.address} takes connections but does not answer: is it a broker?")
+        else:
+            self._dial = Dial(self._new_client(), self._config, self._bell)
+            self._dial.start()
+
+    def _new_client(self) -> Client:
+        full_id = self._client_id + self._credentials.id_suffix
+        client = Client(
+            CallbackAPIVersion.VERSION2, full_id, protocol=self._protocol, reconnect_on_failure=False
+        )
+        if self._config.username:
+            client.username_pw_set(self._config.username, self._credentials.password)
+        if self._credentials.tls:
+            client.tls_set_context(self._credentials.tls)
+        if self._will:
+            client.will_set(*self._will, retain=True)
+        client.on_socket_open = _send_without_delay
+        client.on_message = lambda _client, _data, message: self._inbox.append(message)
+        client.on_connect = lambda _client, _data, _flags, reason, _more: setattr(self, "_answer", reason)
+        client.on_subscribe = self.permissions.on_subscribe
+        return client
+
+    def _adopt(self, dial: Dial, now_s: float) -> None:
+        self._dial = None
+        if dial.problem or dial.client.socket() is None:
+            self._fail(dial.problem or hang_up(self._config))
+            return
+        self._client, self._socket = dial.client, dial.client.socket()
+        self._selector.register(self._socket, selectors.EVENT_READ)
+        self._due_s = now_s + _ANSWER_WAIT_S
+
+    def _take_answer(self, answer: ReasonCode) -> None:
+        self._answer = None
+        if answer.value == _UNSUPPORTED_PROTOCOL and self._protocol == MQTTv5:
+            self._discard()
+            self._protocol, self._due_s = MQTTv311, 0
+        elif answer.is_failure:
+            self._discard()
+            self._fail(refusal(answer, self._config), _RETRY_REFUSED_S)
+        else:
+            self._succeed()
+
+    def _succeed(self) -> None:
+        # A broker that drops us yet is there again at once did not restart: someone took our id.
+        # Mosquitto 2.0 gives no other sign of that.
+        if self._just_lost:
+            self._evictions_s.append(time.monotonic())
+        if twin := self._twin():
+            self._once.warn("twin", twin)
+        else:
+            version = "5" if self._protocol == MQTTv5 else "3.1.1"
+            _log.info(f"connected to {self._config.address} with MQTT {version}")
+        self.connected, self._problem, self._failures, self._just_lost = True, None, 0, False
+        self.permissions.forget()
+        self._request([*self._handlers, *self._watchers])
+        if self._on_change:
+            self._on_change(True)
+
+    def _request(self, topics: Iterable[str]) -> None:
+        if self._client and self.connected:
+            self.permissions.subscribe(self._client, list(topics))
+
+    def _keep_up(self, now_s: float) -> None:
+        self._upkeep_s = now_s + _UPKEEP_S
+        self.permissions.age(now_s)
+        if self._client:
+            self._client.loop_write()
+            self._client.loop_misc()
+
+    def _lose(self) -> None:
+        if self._client is None:
+            return
+        self._discard()
+        if self.connected:
+            self._fail(f"lost the connection to {self._config.address}")
+        elif self._protocol == MQTTv5:
+            # Some brokers for 3.1.1 hang up on MQTT 5 without a word.
+            self._protocol, self._due_s = MQTTv311, 0
+        else:
+            self._fail(hang_up(self._config))
+
+    def _fail(self, problem: str, wait_s: float | None = None) -> None:
+        twin = self._twin()
+        if problem != self._problem and not twin:
+            self._once.warn(problem, problem, again=self._problem is None)
+        self._problem = problem
+        self._protocol = MQTTv5
+        if wait_s is None:
+            growing_s = _RETRY_FIRST_S * 2 ** min(self._failures, 10)
+            wait_s = _RETRY_REFUSED_S if twin else min(growing_s, self._retry_s_max)
+        self._failures += 1
+        # Spread out, so that a feeder's agents do not all return in one instant.
+        self._due_s = time.monotonic() + wait_s * random.uniform(0.7, 1)
+        self._just_lost, self.connected = self.connected, False
+        if self._just_lost and self._on_change:
+            self._on_change(False)
+
+    def _twin(self) -> str | None:
+        times_s = self._evictions_s
+        if len(times_s) < _EVICTIONS_SUSPECT or time.monotonic() - times_s[0] > _EVICTIONS_WINDOW_S:
+            return None
+        return f'the broker keeps dropping "{self._client_id}": it seems to be started twice; stop one'
+
+    def _discard(self) -> None:
+        if self._socket is not None:
+            self._selector.unregister(self._socket)
+            self._socket.close()
+        self._client = self._socket = self._answer = None
+        self._backlog_bytes = 0
+
+
+def _send_without_delay(_client: Client, _data: object, connection: Any) -> None:
+    # With Nagle's algorithm on either end, a round takes 40 ms in place of one.
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
