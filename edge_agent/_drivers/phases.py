@@ -1,0 +1,27 @@
+"""From the voltages of up to three phases to the two that count."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class VoltageSpan(NamedTuple):
+    highest_v: float
+    lowest_v: float
+
+    def per_unit(self, nominal_v: float) -> tuple[float, float | None]:
+        """As a `Reading` takes them: the highest, and the lowest where it differs."""
+        lowest_pu = self.lowest_v / nominal_v if self.lowest_v < self.highest_v else None
+        return self.highest_v / nominal_v, lowest_pu
+
+
+def voltage_span(phases_v: Iterable[float | None]) -> VoltageSpan | None:
+    """The highest and lowest connected phase, or None if there is none.
+
+    Devices report zero or a few volts for terminals that are not wired. No inverter keeps running with
+    one phase below half of another, so such a phase is not taken for an undervoltage.
+    """
+    live_v = [voltage_v for voltage_v in phases_v if voltage_v is not None and voltage_v > 0]
+    if not live_v:
+        return None
+    highest_v = max(live_v)
+    return VoltageSpan(highest_v, min(voltage_v for voltage_v in live_v if voltage_v >= highest_v / 2))
