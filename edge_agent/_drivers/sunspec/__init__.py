@@ -1,0 +1,1 @@
+"""SunSpec over Modbus TCP. Only `connection` touches pymodbus, and only `driver` has a thread."""

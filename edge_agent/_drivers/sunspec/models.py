@@ -1,0 +1,183 @@
+"""The SunSpec points that we use, as data. Offsets count from a model's id register."""
+
+from typing import Literal, NamedTuple
+
+MARKER = (0x5375, 0x6E53)  # "SunS"
+BASE_ADDRESSES = (40000, 0, 50000)
+END_ID = 0xFFFF
+
+Kind = Literal["uint16", "int16", "enum16", "sunssf", "uint32", "int32", "float32", "string"]
+
+
+class Point(NamedTuple):
+    offset: int
+    kind: Kind
+    scale: str | None = None  # The point that holds this one's power of ten.
+    size: int = 1  # In registers.
+
+
+def _run(first: int, kind: Kind, scale: str | None, names: str) -> dict[str, Point]:
+    """Points of one kind that follow each other without a gap."""
+    size = 2 if kind.endswith("32") else 1
+    return {name: Point(first + size * i, kind, scale, size) for i, name in enumerate(names.split())}
+
+
+_COMMON = {
+    "Mn": Point(2, "string", size=16),
+    "Md": Point(18, "string", size=16),
+    "Vr": Point(42, "string", size=8),
+    "SN": Point(50, "string", size=16),
+}
+
+_INVERTER_INTEGERS = {
+    **_run(7, "uint16", "V_SF", "PPVphAB PPVphBC PPVphCA PhVphA PhVphB PhVphC"),
+    "V_SF": Point(13, "sunssf"),
+    "W": Point(14, "int16", "W_SF"),
+    "W_SF": Point(15, "sunssf"),
+    "VAr": Point(20, "int16", "VAr_SF"),
+    "VAr_SF": Point(21, "sunssf"),
+    "St": Point(38, "enum16"),
+}
+
+_INVERTER_FLOATS = {
+    **_run(10, "float32", None, "PPVphAB PPVphBC PPVphCA PhVphA PhVphB PhVphC W"),
+    "VAr": Point(28, "float32", size=2),
+    "St": Point(48, "enum16"),
+}
+
+_NAMEPLATE = {
+    "WRtg": Point(3, "uint16", "WRtg_SF"),
+    "WRtg_SF": Point(4, "sunssf"),
+    "VARtg": Point(5, "uint16", "VARtg_SF"),
+    "VARtg_SF": Point(6, "sunssf"),
+    **_run(7, "int16", "VArRtg_SF", "VArRtgQ1 VArRtgQ2 VArRtgQ3 VArRtgQ4"),
+    "VArRtg_SF": Point(11, "sunssf"),
+}
+
+_BASIC_SETTINGS = {
+    "WMax": Point(2, "uint16", "WMax_SF"),
+    "VRef": Point(3, "uint16", "VRef_SF"),
+    "VAMax": Point(7, "uint16", "VAMax_SF"),
+    **_run(8, "int16", "VArMax_SF", "VArMaxQ1 VArMaxQ2 VArMaxQ3 VArMaxQ4"),
+    **_run(22, "sunssf", None, "WMax_SF VRef_SF"),
+    **_run(26, "sunssf", None, "VAMax_SF VArMax_SF"),
+}
+
+_EXTENDED_STATUS = {
+    "VArAval": Point(29, "int16", "VArAval_SF"),
+    "VArAval_SF": Point(30, "sunssf"),
+}
+
+_IMMEDIATE_CONTROLS = {
+    **_run(15, "int16", "VArPct_SF", "VArWMaxPct VArMaxPct VArAvalPct"),
+    "VArPct_RvrtTms": Point(19, "uint16"),
+    **_run(21, "enum16", None, "VArPct_Mod VArPct_Ena"),
+    "VArPct_SF": Point(25, "sunssf"),
+}
+
+_DER_MEASUREMENTS = {
+    **_run(2, "enum16", None, "ACType St InvSt ConnSt"),
+    "W": Point(10, "int16", "W_SF"),
+    "Var": Point(12, "int16", "Var_SF"),
+    **_run(15, "uint16", "V_SF", "LLV LNV"),
+    "VL1": Point(47, "uint16", "V_SF"),
+    "VL2": Point(70, "uint16", "V_SF"),
+    "VL3": Point(93, "uint16", "V_SF"),
+    "V_SF": Point(114, "sunssf"),
+    "W_SF": Point(116, "sunssf"),
+    "Var_SF": Point(119, "sunssf"),
+}
+
+_DER_CAPACITY = {
+    "WMaxRtg": Point(2, "uint16", "W_SF"),
+    "VAMaxRtg": Point(7, "uint16", "VA_SF"),
+    **_run(8, "uint16", "Var_SF", "VarMaxInjRtg VarMaxAbsRtg"),
+    "VNomRtg": Point(14, "uint16", "V_SF"),
+    "WMax": Point(26, "uint16", "W_SF"),
+    "VAMax": Point(31, "uint16", "VA_SF"),
+    **_run(32, "uint16", "Var_SF", "VarMaxInj VarMaxAbs"),
+    "VNom": Point(38, "uint16", "V_SF"),
+    "W_SF": Point(45, "sunssf"),
+    **_run(47, "sunssf", None, "VA_SF Var_SF V_SF"),
+}
+
+_DER_CONTROLS = {
+    **_run(35, "enum16", None, "VarSetEna VarSetMod"),
+    **_run(38, "int32", "VarSet_SF", "VarSet VarSetRvrt"),
+    "VarSetPct": Point(42, "int16", "VarSetPct_SF"),
+    "VarSetEnaRvrt": Point(44, "enum16"),
+    **_run(45, "uint32", None, "VarSetRvrtTms VarSetRvrtRem"),
+    **_run(57, "sunssf", None, "VarSet_SF VarSetPct_SF"),
+}
+
+MODELS: dict[int, dict[str, Point]] = {
+    1: _COMMON,
+    **dict.fromkeys((101, 102, 103), _INVERTER_INTEGERS),
+    **dict.fromkeys((111, 112, 113), _INVERTER_FLOATS),
+    120: _NAMEPLATE,
+    121: _BASIC_SETTINGS,
+    122: _EXTENDED_STATUS,
+    123: _IMMEDIATE_CONTROLS,
+    701: _DER_MEASUREMENTS,
+    702: _DER_CAPACITY,
+    704: _DER_CONTROLS,
+}
+
+# The states in which an inverter makes no reactive power, by measuring model and point.
+_IDLE_100 = {1: "off", 2: "sleeping", 3: "starting", 6: "shutting down", 7: "fault", 8: "standby"}
+IDLE_STATES: dict[int, dict[str, dict[int, str]]] = {
+    701: {
+        "InvSt": {0: "off", 1: "sleeping", 2: "starting", 5: "shutting down", 6: "fault", 7: "standby"},
+        "St": {0: "off"},
+        "ConnSt": {0: "disconnected"},
+    },
+    **{model_id: {"St": _IDLE_100} for model_id in (113, 112, 111, 103, 102, 101)},
+}
+
+# What a set-point is a percentage of, unless it is in plain vars.
+Basis = Literal["vars", "var_max", "w_max", "va_max", "var_available"]
+
+
+class Method(NamedTuple):
+    """One way to ask for reactive power."""
+
+    point: str
+    mode: int
+    basis: Basis
+
+
+class Control(NamedTuple):
+    """A control model's points, and its methods with the most direct first."""
+
+    enable: str
+    mode: str
+    timer: str
+    enable_after_revert: str | None
+    methods: tuple[Method, ...]
+
+
+CONTROLS = {
+    704: Control(
+        "VarSetEna",
+        "VarSetMod",
+        "VarSetRvrtTms",
+        "VarSetEnaRvrt",
+        (
+            Method("VarSet", 4, "vars"),
+            Method("VarSetPct", 1, "var_max"),
+            Method("VarSetPct", 0, "w_max"),
+            Method("VarSetPct", 3, "va_max"),
+        ),
+    ),
+    123: Control(
+        "VArPct_Ena",
+        "VArPct_Mod",
+        "VArPct_RvrtTms",
+        None,
+        (
+            Method("VArMaxPct", 2, "var_max"),
+            Method("VArWMaxPct", 1, "w_max"),
+            Method("VArAvalPct", 3, "var_available"),
+        ),
+    ),
+}

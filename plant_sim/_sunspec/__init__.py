@@ -1,0 +1,1 @@
+"""The simulated inverters as SunSpec devices on Modbus TCP."""
