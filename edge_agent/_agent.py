@@ -67,8 +67,6 @@ class Agent:
 
     @property
     def mode(self) -> Mode:
-        if not self._usable:
-            return "off"
         if self._law == "coordinated" and self._controller and self._controller.shortfall:
             return "infeasible"
         return self._law
@@ -180,9 +178,10 @@ class Agent:
 
     def _refresh_usable(self, now_s: float) -> Reading | None:
         reading = self._terminal.usable(now_s)
-        if self._usable and not reading and self._controller:
-            self._controller.reset()
-            self._wanted_kvar = 0.0
+        if self._usable and not reading:
+            self._law = "off"
+            if self._controller:
+                self._controller.reset()
         self._usable = reading is not None
         return reading
 
@@ -191,20 +190,19 @@ class Agent:
         if self._alone:
             return
         self._decided_s = now_s
-        reading = self._refresh_usable(now_s)
-        self._change_law("coordinated")
-        if reading:
+        if reading := self._refresh_usable(now_s):
+            self._change_law("coordinated")
             self._wanted_kvar = q_kvar
             self._outbox.append(self._terminal.apply(q_kvar, reading, now_s))
             self._count_step(now_s)
 
     def _fall_back(self) -> None:
-        if self._controller and self._law != "local":
+        if self._controller and self._usable and self._law != "local":
             self._controller.reset()
             self._change_law("local")
 
     def _change_law(self, law: Mode) -> None:
-        if self._law not in (law, "off") and self._usable:
+        if self._law not in (law, "off"):
             self._terminal.start_ramp()
         self._law = law
 
@@ -218,7 +216,8 @@ class Agent:
             self._decided_s = now_s
             self._count_step(now_s)
         else:
-            if now_s - self._decided_s > _UNDECIDED * self._period_s:
+            long_alone = self._alone and self._fall_back_s == inf
+            if long_alone or now_s - self._decided_s > _UNDECIDED * self._period_s:
                 self._fall_back()
             if self._law == "local":
                 q_kvar = droop_kvar(self.config.droop.curve, self._terminal, reading, self._period_s)

@@ -72,4 +72,5 @@ class AgentConfig(Settings):
 
 def load_config(path: str | Path) -> AgentConfig:
     """Read an agent's configuration, or raise `InputError` with every fault in it."""
-    return validate(AgentConfig, read_toml(Path(path)), str(path))
+    config = validate(AgentConfig, read_toml(Path(path)), str(path))
+    return config.model_copy(update={"broker": config.broker.anchored(Path(path).parent)})

@@ -1,0 +1,1 @@
+"""From the grid model to what each agent is told."""

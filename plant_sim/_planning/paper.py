@@ -1,0 +1,59 @@
+"""Each agent's row of G, and gains, for the paper's controller."""
+
+import numpy as np
+
+from edge_agent._controllers.config import PaperConfig
+from edge_agent._problems import InputError
+from plant_sim._planning.network import Network, belief_factors
+from plant_sim._planning.sensitivity import Matrix, coupling_matrix, require_dense_size
+from plant_sim._scenario.model import Scenario
+
+BASE_KVA = 100  # The paper prints G in per-unit on this base, and its gamma goes with that.
+LINKS_MAX = 100_000
+
+_ROUNDS = range(10, 101)
+_LINK_ROUNDS_PER_STEP = 15_000  # Where every pair are neighbours, fewer rounds keep traffic bearable.
+_LAG_MARGIN = 50
+
+
+def paper_configs(scenario: Scenario, network: Network) -> list[PaperConfig]:
+    require_dense_size(scenario)
+    settings = scenario.control.paper
+    g = _misjudged(np.array(settings.g), scenario) if settings.g else coupling_matrix(network) / BASE_KVA
+    links = np.count_nonzero(np.triu(g, 1))
+    if links > LINKS_MAX:
+        raise InputError(scenario.name, f"`paper` would need {links} links; the limit is {LINKS_MAX}")
+    movable = np.flatnonzero(np.diag(g))
+    spectrum = np.linalg.eigvalsh(g[np.ix_(movable, movable)]) if len(movable) else np.ones(1)
+    gamma = settings.gamma or 1 / (2 * spectrum[-1])
+    rounds = settings.rounds or int(np.clip(_LINK_ROUNDS_PER_STEP // max(links, 1), _ROUNDS[0], _ROUNDS[-1]))
+    alpha = settings.alpha or _stable_alpha(spectrum[0], gamma, rounds)
+    names = [inverter.name for inverter in scenario.inverters]
+    return [
+        PaperConfig(
+            alpha=float(alpha),
+            gamma=float(gamma),
+            rounds=rounds,
+            g_self=float(row[index]),
+            neighbours={names[other]: float(row[other]) for other in np.flatnonzero(row) if other != index},
+        )
+        for index, row in enumerate(g)
+    ]
+
+
+def _stable_alpha(smallest_eigenvalue: float, gamma: float, rounds: int) -> float:
+    """1/sigma(X) is safe if the inner loop converges each step. If it lags, the outer loop must wait."""
+    inner_progress_per_step = rounds * gamma * smallest_eigenvalue
+    return BASE_KVA * smallest_eigenvalue * min(1.0, 2 * _LAG_MARGIN * inner_progress_per_step)
+
+
+def _misjudged(g: Matrix, scenario: Scenario) -> Matrix:
+    """A given G with the scenario's reactance errors: on each link, and on each path to the source."""
+    upper = np.triu(np.reshape(belief_factors(scenario, g.size), g.shape))
+    factors = upper + np.triu(upper, 1).T
+    between = g - np.diag(np.diag(g))
+    to_source = g.sum(axis=1)
+    between_change = between / factors - between
+    source_change = to_source / np.diag(factors) - to_source
+    misjudged: Matrix = g + between_change + np.diag(source_change - between_change.sum(axis=1))
+    return misjudged
