@@ -12,6 +12,7 @@ from edge_agent._agent import Agent
 from edge_agent._config import AgentConfig
 from edge_agent._effects import Apply, Effect, Send
 from edge_agent._payloads import Mode, Status
+from plant_sim._central import Central
 from plant_sim._planning.plan import plan_agents
 from plant_sim._plant import READINGS_PER_PERIOD, GridState, Plant
 from plant_sim._results import Recorder, Run, step_count
@@ -50,6 +51,7 @@ class Simulation:
         self._queue: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._order = count()
         self._broker_up = True
+        self._central = Central(scenario) if self.plan.controller == "central" else None
         self._gateways: dict[str, _Gateway] = {}
         for index, (name, config) in enumerate(self.plan.configs.items()):
             rate = 1 + self._random.uniform(-_DRIFT_MAX, _DRIFT_MAX)
@@ -61,6 +63,8 @@ class Simulation:
 
     @property
     def modes(self) -> list[Mode]:
+        if self._central:
+            return self._central.modes
         return [gateway.agent.mode if gateway.agent else "off" for gateway in self._gateways.values()]
 
     @property
@@ -81,7 +85,10 @@ class Simulation:
             self.plant.advance(self.time_s)
             if reading % READINGS_PER_PERIOD == 0:
                 yield self.plant.state()
-            self._measure()
+            if self._central is None:
+                self._measure()
+            elif reading % READINGS_PER_PERIOD == 0:
+                self._steer_centrally(self._central)
 
     def _run_until(self, end_s: float) -> None:
         queue = self._queue
@@ -97,6 +104,13 @@ class Simulation:
         for gateway, reading in zip(self._gateways.values(), self.plant.readings(), strict=True):
             if agent := gateway.agent:
                 self._carry_out(gateway, agent, agent.on_reading(reading, gateway.read_clock(self.time_s)))
+
+    def _steer_centrally(self, central: Central) -> None:
+        """The centre reaches an inverter through the broker and that inverter's gateway."""
+        pairs = zip(self._gateways.values(), self.plant.readings(), strict=True)
+        readings = [reading if gateway.agent and self._broker_up else None for gateway, reading in pairs]
+        for index, q_kvar in enumerate(central.step(readings).tolist()):
+            self.plant.set_q(index, q_kvar, central.valid_for_s, self.time_s)
 
     def _boot(self, gateway: _Gateway) -> None:
         boot = f"{self._random.getrandbits(64):016x}"

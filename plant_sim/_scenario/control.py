@@ -8,6 +8,7 @@ from edge_agent._controllers.config import ROUNDS_MAX, CurveName
 from edge_agent._schema import Settings
 
 ControllerName = Literal["paper", "sweep", "droop", "central", "none"]
+CostName = Literal["paper", "fair"]
 
 
 class PaperSettings(Settings):
@@ -25,7 +26,7 @@ class DroopSettings(Settings):
 
 
 class CentralSettings(Settings):
-    cost: Literal["paper", "fair"] = "paper"
+    cost: CostName = "paper"
 
 
 class Control(Settings):
