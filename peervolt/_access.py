@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edge_agent._config import AgentConfig
-from edge_agent._payloads import PAYLOAD_BYTES_MAX
 from edge_agent._topics import Topics
+from peervolt._recipes import recipe
 
 PLANT = "plant"
 OBSERVER = "observer"
@@ -21,7 +21,6 @@ VISITOR = "visitor"  # An observer that may also send demo commands.
 _PLAIN_NAME = re.compile(r"[a-z0-9]+([_-][a-z0-9]+)*")
 _SLUG_LENGTH_MAX = 40  # With a prefix and a digest, it fits a host name and a certificate's common name.
 _HASH_ITERATIONS = 101  # Mosquitto's own default. Our passwords are too random to be guessed.
-_HEADER_BYTES_MAX = 4096  # A topic of escaped names, and MQTT's own fields.
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,21 +46,26 @@ def agent_user(name: str) -> str:
 
 def agent_account(config: AgentConfig) -> Account:
     topics, name = Topics(config.feeder), config.name
-    reads = [topics.link(peer, name) for peer in config.peers]
-    writes = [topics.link(name, peer) for peer in config.peers] + [topics.status(name)]
-    if config.inverter.driver == "plant":
-        reads.append(topics.measurement(name))
-        writes.append(topics.setpoint(name))
+    driver = config.inverter.topics(topics, name)
+    reads = [*(topics.link(peer, name) for peer in config.peers), *driver.reads]
+    writes = [*(topics.link(name, peer) for peer in config.peers), topics.status(name), *driver.writes]
     if config.demo:
         reads.append(topics.demo_command)
     return Account(agent_user(name), tuple(reads), tuple(writes))
 
 
+def bridge_account(config: AgentConfig) -> Account:
+    """For the program that carries an inverter's values to the MQTT driver, and its set-points back."""
+    driver = config.inverter.topics(Topics(config.feeder), config.name)
+    return Account(f"bridge-{slug(config.name)}", reads=driver.writes, writes=driver.reads)
+
+
 def accounts_for(feeder: str, configs: Iterable[AgentConfig], *, demo: bool) -> list[Account]:
-    """An account for each agent, the observer, the plant if it is used, and in a demo the visitor."""
+    """Accounts for each agent and bridge, the observer, the plant if used, and in a demo the visitor."""
     configs, topics = list(configs), Topics(feeder)
     everything = (f"{topics.root}/#",)
     accounts = [*map(agent_account, configs), Account(OBSERVER, everything)]
+    accounts += [bridge_account(config) for config in configs if config.inverter.driver == "mqtt"]
     simulated = [config.name for config in configs if config.inverter.driver == "plant"]
     if demo or simulated:
         demo_topics = (f"{topics.root}/demo/#",) if demo else ()
@@ -98,20 +102,7 @@ def password_file_text(passwords: Mapping[str, str]) -> str:
 
 def mosquitto_config_text(*settings: str) -> str:
     """What every broker of ours has, and then `settings`: its files and listeners."""
-    lines = [
-        "allow_anonymous false",
-        "# Without this a round between neighbours often takes 40 ms in place of 2.",
-        "set_tcp_nodelay true",
-        "# Nothing here is worth keeping, and a file torn by a power cut would stop the broker.",
-        "persistence false",
-        f"max_packet_size {PAYLOAD_BYTES_MAX + _HEADER_BYTES_MAX}",
-        "max_queued_messages 1000",
-        "# Health checks would fill the log. Each agent says itself when it is refused.",
-        "connection_messages false",
-        "log_dest stderr",
-        *settings,
-    ]
-    return "\n".join(lines) + "\n"
+    return "\n".join([recipe("broker/mosquitto.conf").decode(), *settings]) + "\n"
 
 
 @dataclass(frozen=True, slots=True)
