@@ -4,6 +4,7 @@ import argparse
 import logging
 from pathlib import Path
 
+from edge_agent._commissioning import add_commands
 from edge_agent._exit import exit_after
 from edge_agent._log import LOG_FORMATS, start_logging
 from edge_agent._version import VERSION
@@ -36,11 +37,12 @@ def _run(arguments: argparse.Namespace) -> None:
 
 def _check(arguments: argparse.Namespace) -> int:
     from edge_agent._check import check
+    from edge_agent._config import load_config
 
-    return check(arguments.config, arguments.wait)
+    return 0 if check(load_config(arguments.config), arguments.wait) else 1
 
 
-def _seconds(text: str) -> float:
+def seconds(text: str) -> float:
     if not 0 < (seconds := float(text)) <= 3600:
         raise ValueError(text)
     return seconds
@@ -63,9 +65,11 @@ def _parser() -> argparse.ArgumentParser:
     check = commands.add_parser("check", help=about, description=about)
     check.add_argument("config", type=Path, metavar="CONFIG", help="the agent's TOML file")
     check.add_argument(
-        "--wait", type=_seconds, default=10, metavar="SECONDS", help="for each kind of answer; default: 10"
+        "--wait", type=seconds, default=10, metavar="SECONDS", help="for each kind of answer; default: 10"
     )
     check.set_defaults(handler=_check)
+
+    add_commands(commands)
     return parser
 
 

@@ -11,6 +11,7 @@ from pydantic import Field
 from edge_agent._payloads import Payload, Wire
 
 DemoController = Literal["paper", "sweep", "droop"]
+DemoPhase = Literal["waiting", "running", "ended"]
 _Name = Annotated[str, Field(max_length=200)]
 
 
@@ -49,7 +50,7 @@ class DemoState(Payload):
     """On `demo/state`, each period and after each change."""
 
     boot: str
-    phase: Literal["waiting", "running", "ended"]
+    phase: DemoPhase
     waiting_for: list[str] = []
     replay: int  # How often the scenario has started over.
     time_s: float

@@ -187,7 +187,7 @@ class Connection:
             self._fail(f"{self._config.address} does not speak MQTT: check the port")
 
     def _deliver(self, message: MQTTMessage) -> None:
-        topic, payload = "a topic that is not UTF-8", message.payload
+        topic, payload = "a topic that is not UTF-8", bytes(message.payload)
         try:
             topic = message.topic
             if payload in (PROBE, PROBE_ANSWER):

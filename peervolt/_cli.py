@@ -6,6 +6,7 @@ import typer
 
 from edge_agent._exit import exit_after
 from edge_agent._version import VERSION
+from peervolt._commands import demo
 
 app = typer.Typer(
     help="Solar inverters that keep a street's voltage in range by talking to their neighbours.",
@@ -29,6 +30,9 @@ def _common(
     ] = False,
 ) -> None:
     pass
+
+
+app.command("demo")(demo.run)
 
 
 def main() -> None:

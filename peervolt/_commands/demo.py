@@ -1,0 +1,72 @@
+"""`peervolt demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from edge_agent._broker_config import broker_from_flags
+from edge_agent._demo_config import check_speed
+from edge_agent._problems import InputError
+from edge_agent._supervision import stop_on_signals
+from peervolt._commands import options
+from plant_sim._sunspec.options import OPTIONS_HELP, parse_options
+
+
+def run(
+    reference: options.ScenarioArgument = "syslab",
+    controller: options.ControllerOption = None,
+    overrides: options.SetOption = None,
+    out: options.OutOption = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(metavar="FACTOR", help="Times real speed. Left out, the demo takes about a minute."),
+    ] = None,
+    port: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=0, max=65535, help="The dashboard's port: 8080, or any that is free."),
+    ] = None,
+    no_dashboard: Annotated[bool, typer.Option("--no-dashboard", help="Start no dashboard.")] = False,
+    sunspec: Annotated[str | None, typer.Option(metavar="FAMILY[,QUIRK...]", help=OPTIONS_HELP)] = None,
+    broker: Annotated[
+        str | None, typer.Option(metavar="URL", help="Use this broker, such as mqtt://127.0.0.1:1883.")
+    ] = None,
+    username: options.UsernameOption = None,
+    password_file: options.PasswordFileOption = None,
+    ca_file: options.CaFileOption = None,
+    cert_file: options.CertFileOption = None,
+    key_file: options.KeyFileOption = None,
+    allow_plaintext: options.AllowPlaintextOption = False,
+) -> None:
+    """Watch real agent processes hold a simulated feeder's voltage, over MQTT."""
+    with stop_on_signals() as stop:
+        from peervolt._demo.dashboard import DashboardSettings, choose_port
+        from peervolt._demo.launcher import DemoSettings, run_demo
+        from plant_sim._results import write_results
+
+        login = {
+            "username": username,
+            "password_file": password_file,
+            "ca_file": ca_file,
+            "cert_file": cert_file,
+            "key_file": key_file,
+            "allow_plaintext": allow_plaintext,
+        }
+        if broker is None and (given := [key for key, value in login.items() if value]):
+            raise InputError(f"--{given[0].replace('_', '-')}", "only goes with --broker")
+        scenario = options.load(reference, controller, overrides)
+        settings = DemoSettings(
+            speed=None if speed is None else check_speed(speed),
+            broker=None if broker is None else broker_from_flags(broker, **login),
+            sunspec=None if sunspec is None else parse_options(sunspec),
+            dashboard=None
+            if no_dashboard
+            else DashboardSettings(choose_port(port), reference, controller, overrides or []),
+        )
+        out = out or Path("out")
+        out.mkdir(parents=True, exist_ok=True)
+        if result := run_demo(scenario, settings, stop):
+            write_results(result, out)
+            print(result.summary())
+    if stop.signal_number:
+        raise typer.Exit(128 + stop.signal_number)

@@ -1,0 +1,46 @@
+"""The demo's dashboard. It is a process of its own, so that no visitor can hold up the plant."""
+
+import socket
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from edge_agent._broker_config import BrokerConfig
+from edge_agent._exit import RunError
+from peervolt._demo.children import free_port, python_module
+
+DASHBOARD = "dashboard"  # Its label among the children.
+
+_USUAL_PORT = 8080
+
+
+@dataclass(frozen=True, slots=True)
+class DashboardSettings:
+    """With SCENARIO, --controller and --set as the user gave them."""
+
+    port: int
+    reference: str
+    controller: str | None
+    overrides: Sequence[str]
+
+    def command(self, broker: BrokerConfig) -> list[str]:
+        flags = [f"--port={self.port}", f"--broker={broker.url}", "--demo-controls"]
+        for key, value in broker.model_dump(exclude={"url"}, exclude_defaults=True).items():
+            flag = f"--{key.replace('_', '-')}"
+            flags.append(flag if value is True else f"{flag}={value}")
+        flags += [f"--set={override}" for override in self.overrides]
+        flags += [f"--controller={self.controller}"] if self.controller else []
+        return python_module("peervolt", "dashboard", *flags, "--", self.reference)
+
+
+def choose_port(asked: int | None) -> int:
+    if asked == 0:
+        return free_port()
+    try:
+        socket.create_server(("127.0.0.1", asked or _USUAL_PORT)).close()
+    except OSError:
+        if asked is None:
+            return free_port()
+        raise RunError(
+            f"port {asked} is taken or not allowed; give another --port, or --no-dashboard"
+        ) from None
+    return asked or _USUAL_PORT

@@ -1,0 +1,1 @@
+"""The plant against a real clock and a real broker."""
