@@ -12,6 +12,8 @@ from plant_sim._sunspec.registers import RegisterMap, store, store_scaled
 from plant_sim._sunspec.server import DEVICE_FAILURE, ILLEGAL_ADDRESS, ILLEGAL_VALUE, ModbusFault
 
 _UPDATES_PER_SCALE_SHIFT = 23
+_FOR_EVER_S = 1e9
+_RELEASED = (0.0, 0.0)  # A set-point that has already run out.
 
 
 class SimulatedDevice:
@@ -59,7 +61,7 @@ class SimulatedDevice:
             self._refuse_at_night()
             if "VarSetRvrtRem" in self._map.control.points and "no-revert" not in self._quirks:
                 left_s = self._reverts_at_s - self._now_s
-                store(self._map.control, "VarSetRvrtRem", left_s if math.isfinite(left_s) else 0)
+                store(self._map.control, "VarSetRvrtRem", left_s if left_s < _FOR_EVER_S / 2 else 0)
             words, start = self._map.words(), address - self._map.base
         if start < 0 or start + count > len(words):
             raise ModbusFault(ILLEGAL_ADDRESS)
@@ -70,7 +72,7 @@ class SimulatedDevice:
         start = address - self._map.control_address
         with self._lock:
             self._refuse_at_night()
-            names = {self._writable.get(offset) for offset in range(start, start + len(words))}
+            names = {self.point_at(address + offset) for offset in range(len(words))}
             if None in names:
                 raise ModbusFault(ILLEGAL_ADDRESS)
             before = list(block.words)
@@ -80,6 +82,10 @@ class SimulatedDevice:
                 raise ModbusFault(ILLEGAL_VALUE)
             if control.enable in names or "reenable" not in self._quirks:
                 self._act()
+
+    def point_at(self, address: int) -> str | None:
+        """The writable point that this register belongs to."""
+        return self._writable.get(address - self._map.control_address)
 
     @property
     def _coarser(self) -> int:
@@ -112,22 +118,23 @@ class SimulatedDevice:
         block, control = self._map.control, self._control
         method = next((method for method in self._methods if method.mode == block.get(control.mode)), None)
         if method is None or block.get(control.enable) != 1:
-            self._setpoint, self._reverts_at_s = (0, math.inf), math.inf
+            self._setpoint, self._reverts_at_s = _RELEASED, math.inf
             return
         q_var = self._sign * (block.get(method.point) or 0)
         if method.basis == "var_max":
             q_var *= (self._inject_var if q_var > 0 else self._absorb_var) / 100
         elif method.basis != "vars":
             q_var *= self._rating_va / 100
-        timer_s = block.get(control.timer) or math.inf  # Zero means no timeout.
+        timer_s = block.get(control.timer) or _FOR_EVER_S  # Zero means no timeout.
         self._setpoint, self._reverts_at_s = (q_var / 1000, timer_s), self._now_s + timer_s
 
     def _revert(self) -> None:
         block, control = self._map.control, self._control
         stays_on = bool(control.enable_after_revert and block.get(control.enable_after_revert) == 1)
         store(block, control.enable, stays_on)
-        q_var = self._sign * (block.get("VarSetRvrt") or 0) if stays_on else 0
-        self._setpoint, self._reverts_at_s = (q_var / 1000, math.inf), math.inf
+        self._setpoint, self._reverts_at_s = _RELEASED, math.inf
+        if stays_on:
+            self._setpoint = (self._sign * (block.get("VarSetRvrt") or 0) / 1000, _FOR_EVER_S)
 
     def _reset_controls(self) -> dict[int, str]:
         """Put the controls as they are at power-up, and return the writable points by offset."""

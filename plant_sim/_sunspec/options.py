@@ -26,7 +26,7 @@ QUIRKS = {
     "inverted-sign": "positive vars are absorbed",
     "no-revert": "it has no revert timer",
     "one-connection": "it hangs up on a second client",
-    "late-replies": "replies carry no transaction number, and now and then come after the timeout",
+    "late-replies": "now and then a reply comes after the timeout",
     "night-blanks": 'in standby, its measurements are "not implemented"',
     "night-errors": "in standby, it answers with exceptions",
     "night-silence": "in standby, it does not answer",

@@ -62,9 +62,8 @@ class ModbusServer:
                     continue
                 reply = bytes([request[0] | 0x80, fault.code])
             self._replies += 1
-            sloppy = "late-replies" in self._options.quirks
-            frame = _HEADER.pack(0 if sloppy else transaction, 0, len(reply) + 1, unit) + reply
-            if sloppy and self._replies % _REPLIES_PER_LATE_ONE == 0:
+            frame = _HEADER.pack(transaction, 0, len(reply) + 1, unit) + reply
+            if "late-replies" in self._options.quirks and self._replies % _REPLIES_PER_LATE_ONE == 0:
                 asyncio.get_running_loop().call_later(LATE_REPLY_S, _write_if_open, writer, frame)
             else:
                 writer.write(frame)

@@ -76,7 +76,7 @@ class Connection:
         try:
             reply = request()
         except (ModbusException, OSError):
-            self.close()  # The reply may still come, and some devices do not number theirs.
+            self.close()  # The reply may still come, and must not meet the next request.
             raise DeviceError(
                 f"does not answer as unit {self._unit}: it may be asleep, have another unit id, "
                 "or allow only one client"

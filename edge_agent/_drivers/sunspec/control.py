@@ -1,11 +1,18 @@
 """Reactive set-points through model 704 or 123, with as few writes as the device allows."""
 
+import logging
 import math
 from typing import NamedTuple
 
 from edge_agent._drivers.config import SunSpecDriverConfig
 from edge_agent._drivers.sunspec.block import Block
-from edge_agent._drivers.sunspec.connection import ILLEGAL_FUNCTION, ILLEGAL_VALUE, DeviceError, RefusalError
+from edge_agent._drivers.sunspec.connection import (
+    ILLEGAL_ADDRESS,
+    ILLEGAL_FUNCTION,
+    ILLEGAL_VALUE,
+    DeviceError,
+    RefusalError,
+)
 from edge_agent._drivers.sunspec.device import Device
 from edge_agent._drivers.sunspec.models import CONTROLS, Basis, Method
 from edge_agent._drivers.sunspec.readout import Ratings
@@ -15,6 +22,8 @@ _NO_TIMER = (
     "has no revert timer, so it would keep a set-point if the gateway died; "
     "it is only watched unless you set accept_no_revert = true"
 )
+
+_log = logging.getLogger(__name__)
 
 
 class Offer(NamedTuple):
@@ -138,27 +147,26 @@ class Actuator:
             return True
         if block.get(control.enable) == 1:  # Or the new mode would act on whatever value it finds.
             self._write(device, block, control.enable, 0)
-        try:
-            self._write(device, block, control.mode, offer.method.mode)
-            taken = device.read(offer.model_id).get(control.mode) == offer.method.mode
-        except RefusalError as refusal:
-            if refusal.code != ILLEGAL_VALUE:
-                raise
-            taken = False
+        self._propose(device, block, control.mode, offer.method.mode)
+        taken = device.read(offer.model_id).get(control.mode) == offer.method.mode
         if not taken:
             self._rejected.add((offer.model_id, offer.method))
         return taken
 
     def _arm_timer(self, device: Device, block: Block, timer_s: int) -> bool:
-        """False if the device takes the write and still has no timer."""
+        """False if the device is left without a timer."""
         control = CONTROLS[block.model_id]
         key = (block.model_id, timer_s)
         present_s, kept_s = block.get(control.timer) or 0, self._timers_kept.get(key, timer_s)
         # Some devices count down in this register, and some round or limit what they are given.
         counting = key in self._timers_kept and block.get(control.enable) == 1 and 0 < present_s < kept_s
         if present_s != kept_s and not counting:
-            self._write(device, block, control.timer, timer_s)
+            self._propose(device, block, control.timer, timer_s)
             kept_s = device.read(block.model_id).get(control.timer) or 0
+            if kept_s not in (0, timer_s):
+                _log.warning(
+                    f"the inverter keeps its revert timer at {kept_s:g} s, not the {timer_s} s asked"
+                )
         self._timers_kept[key] = kept_s
         return kept_s > 0
 
@@ -180,6 +188,14 @@ class Actuator:
                 return after
             before = after
         raise DeviceError("changes its set-point's scale factor faster than it can be written")
+
+    def _propose(self, device: Device, block: Block, name: str, value: float) -> None:
+        """Write a value that the device may decline, aloud or in silence. Only a read tells."""
+        try:
+            self._write(device, block, name, value)
+        except RefusalError as refusal:
+            if refusal.code not in (ILLEGAL_ADDRESS, ILLEGAL_VALUE):
+                raise
 
     def _write(self, device: Device, block: Block, name: str, value: float) -> None:
         if block.exponent(name) is None:

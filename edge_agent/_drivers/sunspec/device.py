@@ -70,12 +70,19 @@ def _find_base(connection: Connection) -> int:
     )
 
 
+def _read_header(connection: Connection, address: int) -> list[int]:
+    try:
+        return connection.read(address, _HEADER_SIZE)
+    except DeviceError:  # Once more, or one lost reply would pass for the end of the chain.
+        return connection.read(address, _HEADER_SIZE)
+
+
 def _walk_chain(connection: Connection, address: int) -> list[Header]:
     """Follow the models to the end marker, or to whatever the device has in its place."""
     chain: list[Header] = []
     while len(chain) < _MODELS_MAX and address + _HEADER_SIZE <= _ADDRESS_END:
         try:
-            model_id, length = connection.read(address, _HEADER_SIZE)
+            model_id, length = _read_header(connection, address)
         except DeviceError:
             if not chain:
                 raise

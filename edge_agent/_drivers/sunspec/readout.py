@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from edge_agent._drivers.phases import VoltageSpan, voltage_span
 from edge_agent._drivers.sunspec.block import Block
+from edge_agent._drivers.sunspec.connection import ILLEGAL_ADDRESS, RefusalError
 from edge_agent._drivers.sunspec.device import Device
 from edge_agent._drivers.sunspec.models import IDLE_STATES
 
@@ -69,9 +70,13 @@ def _measurement(block: Block) -> Measurement:
 
 
 def read_ratings(device: Device, *, charging: bool = False, q_sign: int = 1) -> Ratings:
-    blocks = {
-        model_id: device.read(model_id) for model_id in (702, 120, 121, 122) if model_id in device.headers
-    }
+    blocks = {}
+    for model_id in device.headers.keys() & {702, 120, 121, 122}:
+        try:
+            blocks[model_id] = device.read(model_id)
+        except RefusalError as refusal:
+            if refusal.code != ILLEGAL_ADDRESS:  # That one says the model is listed, but not served.
+                raise
 
     def first(*places: tuple[int, str]) -> float | None:
         values = (blocks[model_id].get(name) for model_id, name in places if model_id in blocks)

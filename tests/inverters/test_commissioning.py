@@ -1,0 +1,164 @@
+"""`edge-agent probe` and `edge-agent step-test`, run as an installer runs them."""
+
+import json
+import random
+import signal
+import subprocess
+import sys
+import tomllib
+
+import pytest
+import tomli_w
+from support.broker import free_port, wait_until
+from support.inverters import SunSpecSite, foreign_device, sample_models
+
+from edge_agent._commissioning.probe import probe
+from edge_agent._commissioning.step_test import Plateau, judge
+from edge_agent._drivers.config import SunSpecDriverConfig
+from edge_agent._exit import RunError
+from edge_agent._problems import InputError
+
+
+def start(*arguments):
+    command = [sys.executable, "-m", "edge_agent", *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+
+def finish(process, site=None):
+    if site:
+        wait_until(lambda: process.poll() is not None, pause=site.turn)
+    output, _ = process.communicate(timeout=60)
+    assert "Traceback" not in output
+    return process.returncode, output
+
+
+def test_probe_only_reads_and_prints_a_table_that_loads():
+    with SunSpecSite("100,unit-126,unknown-model,short-common,bad-end,one-connection") as site:
+        status, output = finish(start("probe", f"127.0.0.1:{site.port}", "--unit", 126))
+    assert (status, site.writes) == (0, [])
+    assert "1, 64999, 103, 120, 121, 123" in output
+    assert "model 123 VArMaxPct, with revert timer" in output
+    table = tomllib.loads(output[output.index("[inverter]") :])["inverter"]
+    assert SunSpecDriverConfig(**table) == site.config(watch_only=True)
+
+
+def probed(models, capsys):
+    with foreign_device(models) as port:
+        probe(f"127.0.0.1:{port}", 1, 30, as_json=False)
+        text = capsys.readouterr().out
+        probe(f"127.0.0.1:{port}", 1, 30, as_json=True)
+    return text, json.loads(capsys.readouterr().out)
+
+
+def test_probe_reads_the_sample_1547_device(capsys):
+    _, found = probed(sample_models("device_1547"), capsys)
+    assert (found["voltage_v"], found["p_kw"], found["q_kvar"]) == (240, 9.8, 0.2)
+    assert (found["manufacturer"], found["controls"]) == ("SunSpecTest", [])
+    assert found["models"] == [1, *range(701, 714)]
+    assert found["inverter"]["nominal_v"] == 240
+
+
+def test_probe_shows_a_device_that_measures_nothing(capsys):
+    text, found = probed(sample_models("inverter_123"), capsys)
+    assert (found["model"], found["voltage_v"]) == ("Inverter 123", None)
+    assert "it has none" in text
+
+
+def test_probe_applies_vendor_notes_and_keeps_the_devices_text_harmless(capsys):
+    text, found = probed([{"ID": 1, "Mn": "Fronius", "Md": "\x1b[2J\nwatch_only = false"}], capsys)
+    assert found["inverter"]["reenable"]
+    assert "\x1b" not in text
+    assert "\nwatch_only = false" not in text
+
+
+def test_probe_says_what_to_try():
+    with SunSpecSite("700,unit-126") as site, pytest.raises(RunError, match="--unit 126"):
+        probe(f"127.0.0.1:{site.port}", 1, 30, as_json=True)
+    status, output = finish(start("probe", f"127.0.0.1:{free_port()}"))
+    assert status == 1
+    assert "cannot be reached" in output
+
+
+@pytest.mark.parametrize(
+    "address", ["", ":502", "127.0.0.1:0", "127.0.0.1:http", "tcp://127.0.0.1:502", "a b"]
+)
+def test_probe_refuses_what_is_no_address(address):
+    with pytest.raises(InputError):
+        probe(address, 1, 3, as_json=False)
+
+
+def config_file(directory, site, **changes):
+    path = directory / "agent.toml"
+    agent = {"format": 1, "feeder": "street", "name": f"roof-{site.port}", "controller": "droop"}
+    tables = {
+        "limits": {"q_min_kvar": -5, "q_max_kvar": 4},
+        "inverter": site.config(**changes).model_dump(exclude_defaults=True),
+    }
+    path.write_text(tomli_w.dumps(agent | {"period_s": 0.3} | tables))
+    return path
+
+
+@pytest.mark.live
+@pytest.mark.parametrize(
+    ("spec", "advice"),
+    [
+        ("700", "are right:\n  q_sign = 1\n"),
+        ("100,inverted-sign", "WRONG. In [inverter], set:\n  q_sign = -1\n"),
+    ],
+)
+def test_step_test_finds_the_sign_and_hands_back(tmp_path, spec, advice):
+    with SunSpecSite(spec) as site:
+        path = config_file(tmp_path, site, q_sign=1, watch_only=True)
+        status, output = finish(start("step-test", path, "--write"), site)
+        assert (status, site.step()) == (0, 0)
+        assert output.endswith(advice)
+
+
+def test_step_test_does_not_write_to_a_watched_inverter_unasked(tmp_path):
+    with SunSpecSite("700") as site:
+        status, output = finish(start("step-test", config_file(tmp_path, site, watch_only=True)), site)
+        assert (status, site.writes) == (2, [])
+        assert "--write" in output
+
+
+@pytest.mark.live
+@pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_step_test_hands_back(tmp_path, signal_number):
+    with SunSpecSite("100,no-revert") as site:
+        process = start("step-test", config_file(tmp_path, site), "--hold", 600)
+        wait_until(site.step)
+        process.send_signal(signal_number)
+        assert finish(process, site)[0] == 1
+        assert site.step() == 0
+
+
+def plateaus(seed, *, pu_per_kvar, followed=1.0, noise_pu=0.0005, drift_pu=0.0):
+    noise = random.Random(seed)
+    return [
+        Plateau(q, followed * q, 1 + pu_per_kvar * q + drift_pu * i + noise.gauss(0, noise_pu))
+        for i, q in enumerate([-2, 2] * 4)
+    ]
+
+
+@pytest.mark.parametrize("setpoint_sign", [1, -1])
+@pytest.mark.parametrize("measured_sign", [1, -1])
+def test_both_signs_are_found_under_noise_and_drift(setpoint_sign, measured_sign):
+    steps = plateaus(
+        1, pu_per_kvar=0.002 * setpoint_sign, followed=setpoint_sign * measured_sign, drift_pu=0.01
+    )
+    assert judge(steps) == pytest.approx((setpoint_sign, measured_sign, 0.002), rel=0.2)
+
+
+def test_noise_alone_seldom_passes_for_an_answer():
+    verdicts = 0
+    for seed in range(1000):
+        try:
+            verdicts += bool(judge(plateaus(seed, pu_per_kvar=0)))
+        except RunError as error:
+            assert "noise" in str(error)
+    assert verdicts < 10
+
+
+def test_an_inverter_that_does_not_follow_gets_no_verdict():
+    with pytest.raises(RunError, match="made 0% of each step"):
+        judge(plateaus(1, pu_per_kvar=0, followed=0))

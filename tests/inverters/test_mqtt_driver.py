@@ -1,0 +1,154 @@
+"""The driver for bridged devices, on a clock and a bus that the test holds."""
+
+import json
+from contextlib import suppress
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from edge_agent._config import AgentConfig
+from edge_agent._drivers.config import MqttDriverConfig
+from edge_agent._drivers.mqtt import MqttDriver
+from edge_agent._problems import InputError, PeerError
+from edge_agent._schema import validate
+from edge_agent._topics import Topics
+
+PLAIN = {
+    "driver": "mqtt",
+    "voltage_v": {"topic": "v"},
+    "p_kw": {"topic": "p", "scale": 0.001},
+    "q_kvar": {"topic": "q", "scale": 0.001, "sign": -1},
+}
+
+
+class Bridge:
+    def __init__(self, **settings):
+        self.now_s = 0
+        self.handlers = {}
+        self.sent = []
+        config = MqttDriverConfig(**PLAIN | settings)
+        self.driver = MqttDriver(config, self, period_s=10, clock=lambda: self.now_s)
+
+    def subscribe(self, topic, handler):
+        self.handlers[topic] = handler
+
+    def publish(self, topic, payload):
+        self.sent.append((topic, payload))
+
+    def say(self, **payloads):
+        for topic, text in payloads.items():
+            self.handlers[topic](text.encode())
+        return self.driver.poll()
+
+
+@pytest.mark.parametrize("text", ["241.5", " 241.5\r\n", '"241.5"', "+241.5", "2.415e2", "\ufeff241.5"])
+def test_plain_numbers_on_several_topics_make_one_reading(text):
+    bridge = Bridge()
+    assert bridge.say(v=text, p="3000") is None
+    assert bridge.say(q="500")[:4] == (1.05, 3, -0.5, False)
+    assert bridge.say(p="3100") is None, "an old voltage must not pass for a new one"
+
+
+def test_three_phases_in_one_message():
+    phases = [{"topic": "v", "path": f"ac.{phase}.u", "scale": 0.1} for phase in range(3)]
+    message = json.dumps({"ac": [{"u": 2300}, {"u": 2530}, {"u": "2070"}]})
+    reading = Bridge(voltage_v=phases).say(v=message, p="0", q="0")
+    assert (reading.v_pu, reading.v_low_pu) == pytest.approx((1.1, 0.9))
+
+
+def test_one_stale_value_stops_the_readings_and_is_named():
+    bridge = Bridge()
+    assert bridge.say(v="230", p="0", q="0")
+    bridge.now_s = 21
+    assert bridge.say(v="230", p="0") is None
+    assert "no live message on q for 20 s" in bridge.driver.problem
+    assert bridge.say(q="0")
+    assert bridge.driver.problem is None
+
+
+@pytest.mark.parametrize("text", ["unavailable", "", "NaN", "1e999", "null", "true", "230,5", "[" * 9999])
+def test_what_is_no_number_is_dropped_and_spoils_the_value_before_it(text):
+    bridge = Bridge()
+    bridge.say(v="230", p="0", q="0")
+    with pytest.raises(PeerError):
+        bridge.say(q=text)
+    assert bridge.say(v="230") is None
+    assert bridge.driver.problem == "messages on q hold no number"
+
+
+def test_a_wrong_path_is_named():
+    bridge = Bridge(voltage_v={"topic": "v", "path": "volts"})
+    assert bridge.say(v='{"Volts": 230}', p="0", q="0") is None
+    assert 'at "volts"' in bridge.driver.problem
+
+
+JSON = st.recursive(
+    st.none() | st.floats() | st.integers() | st.sampled_from(["", "off", "1"]),
+    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.just("a"), inner),
+    max_leaves=4,
+)
+
+
+@given(st.binary() | JSON.map(lambda value: json.dumps(value).encode()))
+def test_no_payload_does_worse_than_being_dropped(payload):
+    bridge = Bridge(voltage_v={"topic": "v", "path": "a.0"}, asleep={"topic": "p", "values": ["off", 0]})
+    for handler in bridge.handlers.values():
+        with suppress(PeerError):
+            handler(payload)
+    reading = bridge.driver.poll()
+    assert reading is None or reading.v_pu > 0
+
+
+def test_a_setpoint_is_built_from_paths_and_constants():
+    setpoint = {"topic": "set", "path": "q.var", "scale": 0.001, "decimals": 0, "valid_for_path": "q.ttl"}
+    bridge = Bridge(watch_only=False, setpoint=setpoint | {"extra": {"mode": 4, "q.unit": "var"}})
+    bridge.driver.set_q(-1.2344, valid_for_s=29.5)
+    assert bridge.sent == [("set", b'{"mode": 4, "q": {"unit": "var", "var": -1234, "ttl": 30}}')]
+
+
+def test_where_expiry_is_waived_the_driver_itself_sends_zero_once():
+    bridge = Bridge(watch_only=False, accept_no_revert=True, setpoint={"topic": "set"})
+    bridge.driver.set_q(-1.5, valid_for_s=30)
+    for bridge.now_s in (29, 30, 31):
+        bridge.driver.poll()
+    bridge.driver.close()
+    assert bridge.sent == [("set", b"-1.5"), ("set", b"0")]
+
+
+def inverter_of(table):
+    agent = {"format": 1, "feeder": "f", "name": "a", "controller": "droop", "inverter": table}
+    return validate(AgentConfig, agent | {"limits": {"q_min_kvar": -1, "q_max_kvar": 1}}, "a.toml").inverter
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ({"driver": "modbus"}, "inverter.driver: 'modbus' is not allowed"),
+        ({"host": "roof"}, "inverter.driver: is missing"),
+        ("sunspec", "it should be a table"),
+        ({"driver": "sunspec", "host": "roof:502"}, "inverter.host: 'roof:502'"),
+        ({"driver": "sunspec", "host": "roof", "prot": 1}, 'inverter.prot: unknown key; did you mean "port"'),
+        (PLAIN | {"voltage_v": {"topic": "ac/#"}}, "inverter.voltage_v.topic: 'ac/#'"),
+        (PLAIN | {"p_kw": {"topic": "p\ntopic x"}}, "inverter.p_kw.topic"),
+        (PLAIN | {"p_kw": {"topic": "peervolt/f/link/b/c"}}, "belong to the agents"),
+        (PLAIN | {"p_kw": {"topic": "p", "path": "$.ac[0]"}}, "with dots"),
+        (PLAIN | {"watch_only": False}, "needs a setpoint"),
+        (PLAIN | {"watch_only": False, "setpoint": {"topic": "set"}}, "accept_no_revert"),
+        (PLAIN | {"setpoint": {"topic": "q"}}, "is also read"),
+        (PLAIN | {"setpoint": {"topic": "s", "valid_for_path": "ttl"}}, "plain number"),
+        (PLAIN | {"setpoint": {"topic": "s", "path": "q", "extra": {"q.x": 1}}}, "overwrite"),
+    ],
+)
+def test_faults_in_the_table_have_a_readable_place(table, message):
+    with pytest.raises(InputError) as caught:
+        inverter_of(table)
+    assert message in str(caught.value)
+
+
+def test_real_inverters_start_watched_and_name_their_topics_for_the_acl():
+    bridged = inverter_of(PLAIN | {"setpoint": {"topic": "set"}})
+    sunspec = inverter_of({"driver": "sunspec", "host": "roof"})
+    assert bridged.watch_only and sunspec.watch_only
+    assert bridged.topics(Topics("f"), "a") == (("v", "p", "q"), ("set",))
+    assert sunspec.topics(Topics("f"), "a") == ((), ())
