@@ -7,6 +7,7 @@ import typer
 from edge_agent._exit import exit_after
 from edge_agent._version import VERSION
 from peervolt._commands import demo
+from plant_sim._blas import use_one_blas_thread
 
 app = typer.Typer(
     help="Solar inverters that keep a street's voltage in range by talking to their neighbours.",
@@ -36,4 +37,5 @@ app.command("demo")(demo.run)
 
 
 def main() -> None:
+    use_one_blas_thread()
     exit_after(lambda: app(prog_name="peervolt"))

@@ -13,6 +13,7 @@ from edge_agent._log import start_logging
 from edge_agent._problems import InputError
 from edge_agent._supervision import Heartbeat, stop_on_signals
 from edge_agent._version import VERSION
+from plant_sim._blas import use_one_blas_thread
 from plant_sim._sunspec.options import OPTIONS_HELP, parse_options
 
 _CREDENTIAL_FILES = {
@@ -117,5 +118,6 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main() -> None:
+    use_one_blas_thread()
     arguments = _parser().parse_args()
     exit_after(lambda: _run(arguments))

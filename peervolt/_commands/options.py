@@ -57,18 +57,23 @@ AllowPlaintextOption = Annotated[
 ]
 
 
+def overrides_of(controller: str | None, overrides: Sequence[str] | None) -> list[str]:
+    """--set, and then --controller as one more of them."""
+    from plant_sim._scenario.control import ControllerName
+
+    if controller is None:
+        return list(overrides or ())
+    names = get_args(ControllerName)
+    if controller not in names:
+        raise InputError("--controller", f"{controller!r} is not allowed: choose from {', '.join(names)}")
+    return [*(overrides or ()), f'control.controller="{controller}"']
+
+
 def load(reference: str, controller: str | None = None, overrides: Sequence[str] | None = None) -> "Scenario":
     """The scenario that SCENARIO, --controller and --set describe. Its warnings go to standard error."""
-    from plant_sim._scenario.control import ControllerName
     from plant_sim._scenario.load import load_scenario
 
-    changes = list(overrides or ())
-    if controller is not None:
-        names = get_args(ControllerName)
-        if controller not in names:
-            raise InputError("--controller", f"{controller!r} is not allowed: choose from {', '.join(names)}")
-        changes.append(f'control.controller="{controller}"')
-    scenario = load_scenario(reference, changes)
+    scenario = load_scenario(reference, overrides_of(controller, overrides))
     for warning in scenario.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     return scenario

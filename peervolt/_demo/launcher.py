@@ -8,7 +8,6 @@ import tomli_w
 
 from edge_agent._broker_config import BrokerConfig
 from edge_agent._config import AgentConfig
-from edge_agent._demo_config import DemoConfig
 from edge_agent._exit import RunError
 from edge_agent._supervision import Stop
 from peervolt._access import PLANT, VISITOR, accounts_for, agent_user
@@ -17,9 +16,8 @@ from peervolt._demo.broker import BROKER, DemoBroker, find_mosquitto, given_brok
 from peervolt._demo.children import Children, python_module
 from peervolt._demo.dashboard import DASHBOARD, DashboardSettings
 from peervolt._demo.view import View, open_view
-from plant_sim._live.casting import plan_demo
+from plant_sim._live.casting import demo_configs, plan_demo
 from plant_sim._live.live_plant import LivePlant
-from plant_sim._planning.plan import Plan
 from plant_sim._results import Run
 from plant_sim._scenario.model import Event, Scenario
 from plant_sim._sunspec.fleet import SunSpecFleet
@@ -52,9 +50,12 @@ def run_demo(scenario: Scenario, settings: DemoSettings, stop: Stop) -> Run | No
         view = stack.enter_context(open_view(scenario))
         for note in plan.notes:
             view.say(f"Note: {note}")
-        fleet = settings.sunspec and stack.enter_context(SunSpecFleet(scenario.inverters, settings.sunspec))
+        configs, fleet = demo_configs(scenario, plan, speed), None
+        if settings.sunspec:
+            fleet = stack.enter_context(SunSpecFleet(scenario.inverters, settings.sunspec))
+            for index, config in enumerate(configs):
+                configs[index] = config.model_copy(update={"inverter": fleet.driver_config(index)})
         children = stack.enter_context(closing(Children()))
-        configs = _demo_configs(scenario, plan, speed, fleet)
         if settings.broker:
             broker = given_broker(settings.broker)
         else:
@@ -95,20 +96,6 @@ def run_demo(scenario: Scenario, settings: DemoSettings, stop: Stop) -> Run | No
         if plant.lag_s > _LAG_WORTH_TELLING * real_s:
             view.say(f"This machine fell {plant.lag_s:.1f} s behind; a lower --speed gives truer results.")
         return plant.result()
-
-
-def _demo_configs(
-    scenario: Scenario, plan: Plan, speed: float, fleet: SunSpecFleet | None
-) -> list[AgentConfig]:
-    """A demo never reaches the real inverters that a scenario may name for its deployment."""
-    flaws = scenario.imperfections
-    demo = DemoConfig(
-        speed=speed, seed=flaws.seed, loss=flaws.loss, delay_ms=flaws.delay_ms, jitter_ms=flaws.jitter_ms
-    )
-    return [
-        config.model_copy(update={"demo": demo} | ({"inverter": fleet.driver_config(index)} if fleet else {}))
-        for index, config in enumerate(plan.configs.values())
-    ]
 
 
 class _Stage:

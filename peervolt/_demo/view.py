@@ -123,7 +123,7 @@ class _TableView:
                 f"{state.p_kw[index]:z.1f}",
                 f"{q_kvar:z.2f}",
                 Text(_bar(q_kvar / limit_kvar if limit_kvar else 0), "cyan"),
-                status.mode if status else Text("silent", "yellow"),
+                frame.modes[index] if status else Text("silent", "yellow"),
             )
         if len(inverters) > room:
             silent = frame.statuses.count(None)

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from edge_agent._config import AgentConfig
+from edge_agent._demo_config import DemoConfig
 from edge_agent._problems import InputError
 from plant_sim._planning.plan import Plan, plan_agents
 from plant_sim._scenario.model import Scenario
@@ -20,6 +22,15 @@ def plan_demo(scenario: Scenario) -> Plan:
         return plan
     configs = {name: config.model_copy(update={"paper": None}) for name, config in plan.configs.items()}
     return replace(plan, configs=configs)
+
+
+def demo_configs(scenario: Scenario, plan: Plan, speed: float) -> list[AgentConfig]:
+    """They use the plant's inverters, never the real ones that a scenario may name for its deployment."""
+    flaws = scenario.imperfections
+    demo = DemoConfig(
+        speed=speed, seed=flaws.seed, loss=flaws.loss, delay_ms=flaws.delay_ms, jitter_ms=flaws.jitter_ms
+    )
+    return [config.model_copy(update={"demo": demo}) for config in plan.configs.values()]
 
 
 def paper_messages(plan: Plan) -> int:

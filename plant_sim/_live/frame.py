@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from edge_agent._demo_messages import DemoEvent
-from edge_agent._payloads import Status
+from edge_agent._payloads import Mode, Status
 from plant_sim._plant import GridState
 from plant_sim._results import BAND_TOLERANCE_PU
 from plant_sim._scenario.model import Scenario
@@ -15,6 +15,7 @@ class Frame:
     is_last: bool
     controller: str
     state: GridState
+    modes: list[Mode]
     statuses: list[Status | None]  # By inverter; None where the agent is silent.
     events: list[DemoEvent]  # The recent ones, newest last.
 

@@ -13,8 +13,10 @@ from edge_agent._log import SayOnce
 from edge_agent._mqtt import Connection
 from edge_agent._payloads import Mode, Status
 from edge_agent._problems import PeerError
+from edge_agent._reading import Reading
 from edge_agent._supervision import Stop
 from edge_agent._topics import Topics
+from plant_sim._central import Central
 from plant_sim._live.casting import switchable_controllers
 from plant_sim._live.director import Director, Stagehand
 from plant_sim._live.frame import Frame
@@ -58,6 +60,7 @@ class LivePlant:
         self._director = Director(Plant(scenario), plan.controller, switchable_controllers(plan), stagehand)
         self._roster = Roster(self._names, scenario.control.period_s)
         self._recorder: Recorder | None = None
+        self._central = Central(scenario) if plan.controller == "central" else None
         self._boot = secrets.token_hex(8)
         self._phase: DemoPhase = "waiting"
         self.replay = 0
@@ -112,18 +115,22 @@ class LivePlant:
             time_s = tick * scenario.control.period_s / READINGS_PER_PERIOD
             self._advance(plant, time_s)
             state = self._solve(plant)
-            self._terminals.update(plant.readings(), self._clock_s())
+            readings = plant.readings()
+            self._terminals.update(readings, self._clock_s())
             self._phase = "ended" if tick == last_tick else "running"
             if tick % READINGS_PER_PERIOD == 0:
                 self._tell(state)
                 yield self._sample(time_s, state)
+                self._steer_centrally(readings)
             elif director.events and director.events[-1].number != self._told_event:
                 self._tell(state)
 
     def result(self) -> Run | None:
         """The last play, as far as it got."""
         roster = self._roster
-        return self._recorder and self._recorder.finish(
+        if self._recorder is None:
+            return None
+        return self._recorder.finish(
             link_messages=roster.link_messages,
             link_bytes=roster.link_bytes,
             round_ms=roster.round_ms if self._controller == "paper" else None,
@@ -173,12 +180,23 @@ class LivePlant:
                 raise
             return plant.state()
 
+    def _steer_centrally(self, readings: list[Reading]) -> None:
+        """`central` is only a baseline, so it runs here, and reaches the inverters whose agent is there."""
+        director = self._director
+        if self._central and director.controller == "central":
+            lost = self._names if director.broker_down else director.gone
+            reached = [None if name in lost else one for name, one in zip(self._names, readings, strict=True)]
+            for index, q_kvar in enumerate(self._central.step(reached).tolist()):
+                director.plant.set_q(index, q_kvar, self._central.valid_for_s, director.plant.time_s)
+
     def _sample(self, time_s: float, state: GridState) -> Frame:
         director, gone = self._director, set(self._director.gone)
         heard = zip(self._names, self._roster.statuses(self._clock_s()), strict=True)
         statuses = [None if name in gone else status for name, status in heard]
         modes: list[Mode] = [status.mode if status else "off" for status in statuses]
-        if not self._connection.connected:
+        if self._central and director.controller == "central":
+            modes = self._central.modes
+        elif not self._connection.connected:
             # No status can reach us. An agent that still has its inverter follows the local curve.
             modes = ["off" if self._on_broker or name in gone else "local" for name in self._names]
         self._recorder = self._recorder or Recorder(self._scenario, self._controller)
@@ -186,7 +204,7 @@ class LivePlant:
             time_s, state, modes, [status.multipliers if status else {} for status in statuses]
         )
         return Frame(
-            time_s, self._phase == "ended", director.controller, state, statuses, list(director.events)
+            time_s, self._phase == "ended", director.controller, state, modes, statuses, list(director.events)
         )
 
     def _tell(self, state: GridState) -> None:
