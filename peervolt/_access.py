@@ -44,6 +44,10 @@ def agent_user(name: str) -> str:
     return f"agent-{slug(name)}"
 
 
+def bridge_user(name: str) -> str:
+    return f"bridge-{slug(name)}"
+
+
 def agent_account(config: AgentConfig) -> Account:
     topics, name = Topics(config.feeder), config.name
     driver = config.inverter.topics(topics, name)
@@ -57,7 +61,7 @@ def agent_account(config: AgentConfig) -> Account:
 def bridge_account(config: AgentConfig) -> Account:
     """For the program that carries an inverter's values to the MQTT driver, and its set-points back."""
     driver = config.inverter.topics(Topics(config.feeder), config.name)
-    return Account(f"bridge-{slug(config.name)}", reads=driver.writes, writes=driver.reads)
+    return Account(bridge_user(config.name), reads=driver.writes, writes=driver.reads)
 
 
 def accounts_for(feeder: str, configs: Iterable[AgentConfig], *, demo: bool) -> list[Account]:

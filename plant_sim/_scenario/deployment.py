@@ -46,7 +46,7 @@ class BrokerSettings(Settings):
             raise ValueError(f"url is not allowed: {error}") from None
         if not (address.tls or address.is_loopback or self.allow_plaintext):
             raise ValueError(
-                f"{address} is not encrypted; use mqtts://, or on a private network set allow_plaintext = true"
+                f"{address} is not encrypted; use mqtts://, or on a private network allow_plaintext = true"
             )
         if self.auth == "certificate" and not address.tls:
             raise ValueError('auth = "certificate" needs an mqtts:// URL')

@@ -1,0 +1,1 @@
+"""From a scenario to the folders that are copied to the gateways and the broker."""

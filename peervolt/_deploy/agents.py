@@ -1,0 +1,76 @@
+"""The configurations of real gateways: the scenario's plan, with each inverter's driver."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from edge_agent._config import AgentConfig
+from edge_agent._drivers.config import DriverConfig, MqttDriverConfig, PlantDriverConfig
+from edge_agent._problems import InputError, Problem
+from plant_sim._planning.plan import Plan, plan_agents
+from plant_sim._scenario.control import Imperfections
+from plant_sim._scenario.model import Inverter, Scenario
+
+_SAME_NOMINAL = 0.01  # 400 V between lines is 230 V to neutral by the standard, and 230.9 V by arithmetic.
+
+
+def plan_gateways(scenario: Scenario, retired: Collection[str]) -> Plan:
+    if scenario.control.controller == "central":
+        text = "'central' is not allowed: it runs on no gateway; choose sweep, paper, droop or none"
+        raise InputError(scenario.name, [Problem("control.controller", text)])
+    # Imperfections are for simulations. A real gateway gets the reactances as they are known.
+    scenario = _without(replace(scenario, imperfections=Imperfections()), retired)
+    plan = plan_agents(scenario)
+    configs = {
+        inverter.name: plan.configs[inverter.name].model_copy(
+            update={"inverter": _driver(scenario, inverter)}
+        )
+        for inverter in scenario.inverters
+    }
+    if problems := _shared_topics(list(configs.values())):
+        raise InputError(scenario.name, problems)
+    return replace(plan, configs=configs)
+
+
+def _without(scenario: Scenario, names: Collection[str]) -> Scenario:
+    stays = np.array([inverter.name not in names for inverter in scenario.inverters])
+    if stays.all():
+        return scenario
+    if not stays.any():
+        raise InputError("--retire", "no gateway would be left; to end a deployment, stop its broker")
+    control = scenario.control
+    if control.paper.g is not None:
+        # G is the inverse of the reactances, and it is those whose rows and columns go.
+        g = np.linalg.inv(np.linalg.inv(control.paper.g)[np.ix_(stays, stays)])
+        g[np.abs(g) < 1e-9 * np.abs(g).max()] = 0
+        rows = tuple(map(tuple, ((g + g.T) / 2).tolist()))
+        control = control.model_copy(update={"paper": control.paper.model_copy(update={"g": rows})})
+    inverters = tuple(inverter for inverter in scenario.inverters if inverter.name not in names)
+    return replace(scenario, inverters=inverters, control=control)
+
+
+def _driver(scenario: Scenario, inverter: Inverter) -> DriverConfig:
+    driver = inverter.driver or PlantDriverConfig()
+    if isinstance(driver, PlantDriverConfig) or "nominal_v" in driver.model_fields_set:
+        return driver
+    nominal_v = scenario.grid.nominal_v[inverter.bus] / math.sqrt(3)
+    if math.isclose(nominal_v, driver.nominal_v, rel_tol=_SAME_NOMINAL):
+        return driver
+    return driver.model_copy(update={"nominal_v": round(nominal_v, 1)})
+
+
+def _shared_topics(configs: Sequence[AgentConfig]) -> list[Problem]:
+    """A topic that two drivers name would let one house read or steer another's inverter."""
+    names = defaultdict(list)
+    for config in configs:
+        if isinstance(driver := config.inverter, MqttDriverConfig):
+            for topic in (*driver.reads, *([driver.setpoint.topic] if driver.setpoint else ())):
+                names[topic].append(config.name)
+    return [
+        Problem(f"topic {topic}", f"is in the drivers of {' and '.join(users)}; each needs topics of its own")
+        for topic, users in names.items()
+        if len(users) > 1
+    ]

@@ -1,0 +1,80 @@
+"""The whole feeder on one machine: a Compose file, with all that it builds from and mounts."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from edge_agent._broker_config import BrokerConfig
+from peervolt._access import PLANT, VISITOR, accounts_for, acl_text, agent_user, mosquitto_config_text
+from peervolt._demo.budget import default_speed
+from peervolt._deploy.bundles import HEALTH_LISTENER, config_file
+from peervolt._deploy.folder import File, Files, under
+from peervolt._deploy.software import all_software, render
+from plant_sim._live.casting import demo_configs, plan_demo
+from plant_sim._readers.grid_file import SIMBENCH_PREFIX, head_of
+from plant_sim._scenario.load import built_in_scenarios, read_tables
+from plant_sim._scenario.model import Scenario
+
+_DEMO = "compose/demo"
+_PANDAPOWER_PACKAGES = "pandapower>=3.1,<4 simbench>=1.6,<2"
+
+
+def laptop_files(scenario: Scenario, reference: str, overrides: Sequence[str]) -> Files:
+    """`reference` and `overrides` are what `scenario` was loaded from. No secret is in these files."""
+    plan = plan_demo(scenario)
+    speed = default_speed(scenario, plan, on_amqtt=False, sunspec=False)
+    configs = demo_configs(scenario, plan, speed)
+    agents = [agent_user(config.name) for config in configs]
+    broker_lines = ("acl_file acl", "password_file /run/peervolt/passwords", HEALTH_LISTENER, "listener 1883")
+    demo = {
+        "mosquitto.conf": File.text(mosquitto_config_text(*broker_lines)),
+        "acl": File.text(acl_text(accounts_for(scenario.name, configs, demo=True))),
+    }
+    for user, config in zip(agents, configs, strict=True):
+        login = BrokerConfig(
+            url="mqtt://broker:1883",
+            username=user,
+            password_file=Path("/run/secret/password"),
+            allow_plaintext=True,
+        )
+        demo[f"{user}.toml"] = config_file(config.model_copy(update={"broker": login}))
+
+    built_in = reference in built_in_scenarios() and not overrides
+    tables, base = read_tables(reference, overrides)
+    pandapower = _needs_pandapower(tables.get("grid", {}).get("file"), base)
+    if not built_in:
+        demo |= under("scenario", _scenario_files(tables, base))
+    compose = render(
+        "laptop-compose",
+        agents=agents,
+        users=[PLANT, VISITOR, *agents],
+        speed=f"{speed:g}",
+        scenario=reference if built_in else "/scenario/scenario.toml",
+        scenario_folder=None if built_in else f"{_DEMO}/scenario",
+        plant_image="peervolt-plant:pandapower" if pandapower else "peervolt-plant:local",
+        extra_packages=_PANDAPOWER_PACKAGES if pandapower else None,
+    )
+    return {"compose.yaml": compose} | under(_DEMO, demo) | all_software()
+
+
+def _needs_pandapower(grid_file: str | None, base: Path) -> bool:
+    """It would double the image, so it goes in only for SimBench's grids and for its own files."""
+    if grid_file is None:
+        return False
+    head = head_of(base / grid_file).lstrip("\ufeff \t\r\n")
+    is_net = head.startswith("{") and ("pandapower" in head or '"bus"' in head)
+    return is_net or grid_file.lower().startswith(SIMBENCH_PREFIX)
+
+
+def _scenario_files(tables: dict[str, Any], base: Path) -> Files:
+    """One file with the overrides in it, beside a copy of each file that it names."""
+    files = {}
+    holders = {"grid": tables.get("grid", {})}
+    holders |= {f"profile-{number}": table for number, table in enumerate(tables.get("profiles", ()), 1)}
+    for stem, table in holders.items():
+        if "file" in table and (path := base / table["file"]).is_file():
+            table["file"] = stem + path.suffix
+            files[table["file"]] = File(path.read_bytes())
+    return files | {"scenario.toml": File.text(tomli_w.dumps(tables))}
