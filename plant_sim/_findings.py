@@ -27,6 +27,12 @@ class Findings:
         self.warnings: list[str] = []
         self._faulty: set[str] = set()
 
+    def within(self, source: str) -> "Findings":
+        """Findings for a file that this input refers to. Its warnings are this input's too."""
+        inner = Findings(source)
+        inner.warnings = self.warnings
+        return inner
+
     def fault(self, place: str, text: str) -> None:
         if not self.is_faulty(place):
             self._faulty.add(place)
@@ -34,7 +40,7 @@ class Findings:
 
     def is_faulty(self, place: str) -> bool:
         """Whether this place, or a table that holds it, has a fault already."""
-        ends = [match.start() for match in re.finditer(r"[.\[]|$", place)]
+        ends = [match.start() for match in re.finditer(r"(?<=.)[.\[]|$", place)]
         return any(place[:end] in self._faulty for end in ends)
 
     def unknown(self, place: str, kind: str, name: str, known: Collection[str]) -> None:

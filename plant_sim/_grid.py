@@ -76,6 +76,7 @@ class Grid:
     sources: tuple[Source, ...]
     shunts: tuple[Shunt, ...] = ()
     regulators: tuple[Regulator, ...] = ()
+    nominal_v: tuple[float, ...] = ()  # Between lines, by bus.
 
     @property
     def source_buses(self) -> tuple[int, ...]:

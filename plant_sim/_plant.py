@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from edge_agent._reading import Reading
 from plant_sim._inverters import ReactiveOutputs
 from plant_sim._powerflow import BranchFlows, Floats, Phasors, PowerFlow, PowerFlowError
-from plant_sim._scenario.model import Event, Load, Scenario
+from plant_sim._scenario.model import Event, Inverter, Load, Scenario
 
 __all__ = ["READINGS_PER_PERIOD", "GridState", "Plant", "PowerFlowError"]
 
@@ -42,7 +42,8 @@ class Plant:
         self.source_pu = scenario.grid.sources[0].v_pu  # Further sources move by as much as the first.
 
         inverters, loads = scenario.inverters, scenario.loads
-        self._device_index = {device.name: index for index, device in enumerate([*inverters, *loads])}
+        devices: list[Inverter | Load] = [*inverters, *loads]
+        self._device_index = {device.name: index for index, device in enumerate(devices)}
         self._events_played = 0
         self._noise = np.random.default_rng(scenario.imperfections.seed)
         self._outputs = ReactiveOutputs(inverters, scenario.imperfections.response_s)
@@ -52,7 +53,7 @@ class Plant:
         self._obeys = np.ones(len(inverters), dtype=bool)
 
         # Every power that a profile or an event may change: inverters' p, loads' p, then loads' q.
-        powers = [(device.p_kw, device.p_profile) for device in (*inverters, *loads)]
+        powers = [(device.p_kw, device.p_profile) for device in devices]
         powers += [(load.q_kvar, load.q_profile) for load in loads]
         self._nominal = np.array([nominal for nominal, _ in powers], dtype=float)
         self._profile = np.array([-1 if profile is None else profile for _, profile in powers], dtype=int)
@@ -62,6 +63,7 @@ class Plant:
         self._part_load = np.array([index for index, _, _, _ in parts], dtype=int)
         self._part_p_share = np.array([share for _, _, share, _ in parts])
         self._part_q_share = np.array([share for _, _, _, share in parts])
+        self._part_is_demand = np.array([loads[index].is_demand for index in self._part_load], dtype=bool)
         self._flow = PowerFlow(
             scenario.grid,
             buses=[*self._bus, *(loads[index].bus for index in self._part_load)],
@@ -127,8 +129,9 @@ class Plant:
         return p_kw, _within(wanted_kvar, q_min_kvar, q_max_kvar), q_min_kvar, q_max_kvar
 
     def _voltages(self, p_kw: Floats, q_kvar: Floats) -> Phasors:
-        loads = self._powers[len(self._bus) :].reshape(2, -1)[:, self._part_load] * self.load_scale
+        loads = self._powers[len(self._bus) :].reshape(2, -1)[:, self._part_load]
         taken_kva = loads[0] * self._part_p_share + 1j * loads[1] * self._part_q_share
+        taken_kva[self._part_is_demand] *= self.load_scale
         fed_kva = np.concatenate([p_kw + 1j * q_kvar, -taken_kva])
         if self.source_pu != self._solved_source_pu:
             stated_pu = np.array([source.v_pu for source in self.scenario.grid.sources])

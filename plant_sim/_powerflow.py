@@ -14,8 +14,9 @@ from power_grid_model import (
     PowerGridModel,
     initialize_array,
 )
-from power_grid_model.errors import PowerGridError
+from power_grid_model.errors import PowerGridError  # type: ignore[attr-defined]
 
+from edge_agent._exit import RunError
 from plant_sim._grid import Grid
 
 Floats = NDArray[np.float64]
@@ -32,7 +33,7 @@ _METHODS = ((CalculationMethod.iterative_current, 30), (CalculationMethod.newton
 _TYPE_BY_EXPONENT = (LoadGenType.const_power, LoadGenType.const_current, LoadGenType.const_impedance)
 
 
-class PowerFlowError(Exception):
+class PowerFlowError(RunError):
     """No voltages let the grid carry these powers."""
 
 
@@ -44,7 +45,7 @@ class PowerFlow:
 
     def __init__(self, grid: Grid, buses: Sequence[int], exponents: Sequence[int]) -> None:
         self._grid = grid
-        self._node_of = np.array(grid.nodes())
+        self._node_of: NDArray[np.int_] = np.array(grid.nodes())
         self._regulated = _regulated_nodes(grid, self._node_of)
         self._regulators_kvar = np.zeros(len(self._regulated))
         self._regulators_kvar_per_pu: Floats | None = None

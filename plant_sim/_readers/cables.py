@@ -1,10 +1,12 @@
 """A grid of one voltage level from a list of cables, typed into a scenario or read from a table."""
 
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from plant_sim._findings import Findings, some
 from plant_sim._grid import Branch, Grid, Source, base_ohm, three_phase_kva
+from plant_sim._readers.feeder import refuse_too_large
 from plant_sim._scenario.tables import CableTable, GridTable
 
 _VOLTAGE_V = 400
@@ -12,9 +14,13 @@ _VOLTAGE_V_MIN = 100
 _IMPEDANCE_OHM_MIN = 1e-9
 
 
-def grid_of_cables(cables: Mapping[str, CableTable], table: GridTable, findings: Findings) -> Grid | None:
-    """`cables` are keyed by their place, up to the name of a key. Returns None if buses are not known."""
-    voltage_v = _voltage_v(table, findings)
+def grid_of_cables(
+    cables: Mapping[str, CableTable], table: GridTable, findings: Findings, in_table: Findings
+) -> Grid | None:
+    """`cables` are keyed by their place, up to the name of a key. Faults in `table` go to `in_table`."""
+    if not cables:
+        return None
+    voltage_v = _voltage_v(table, in_table)
     buses: dict[str, int] = {}
     branches, names = [], set()
     for place, cable in cables.items():
@@ -43,16 +49,34 @@ def grid_of_cables(cables: Mapping[str, CableTable], table: GridTable, findings:
     if not buses:
         return None
 
-    source = _source_bus(buses, branches, table, findings)
-    grid = Grid(tuple(buses), tuple(branches), (Source(source or 0),))
+    refuse_too_large(len(buses), len(branches), findings)
+    _warn_of_spellings(buses, findings)
+    source = _source_bus(buses, branches, table, in_table)
+    grid = Grid(tuple(buses), tuple(branches), (Source(source or 0),), nominal_v=(voltage_v,) * len(buses))
     if source is not None and len(branches) == len(cables) and (islands := grid.islands()):
         for number, island in enumerate(islands, start=1):
             findings.fault(
-                f"grid, island {number}",
+                f"island {number}",
                 f"no cable connects {some([grid.buses[bus] for bus in island])} "
                 f'to the source bus "{grid.buses[source]}"',
             )
     return grid
+
+
+def bus_finder(names: Sequence[str], numbers: Mapping[str, int]) -> Callable[[str], int | None]:
+    """Finds a bus by its name, else by its number in the file, else by its name in another letter case."""
+    exact = {**numbers, **{name: bus for bus, name in enumerate(names)}}
+    counts = Counter(name.casefold() for name in names)
+    folded = {name.casefold(): bus for bus, name in enumerate(names) if counts[name.casefold()] == 1}
+    return lambda name: exact.get(name, folded.get(name.casefold()))
+
+
+def _warn_of_spellings(buses: Collection[str], findings: Findings) -> None:
+    counts = Counter(name.casefold() for name in buses)
+    if alike := [name for name in buses if counts[name.casefold()] > 1]:
+        findings.warnings.append(
+            f"These buses differ only in letter case, and are kept apart: {some(alike)}."
+        )
 
 
 def _voltage_v(table: GridTable, findings: Findings) -> float:
@@ -73,9 +97,9 @@ def _voltage_v(table: GridTable, findings: Findings) -> float:
 def _source_bus(
     buses: Mapping[str, int], branches: list[Branch], table: GridTable, findings: Findings
 ) -> int | None:
-    if table.source_bus in buses:
-        return buses[str(table.source_bus)]
     if table.source_bus is not None:
+        if (source := bus_finder(list(buses), {})(table.source_bus)) is not None:
+            return source
         findings.unknown("grid.source_bus", "bus", table.source_bus, buses)
     if findings.is_faulty("grid.source_bus"):
         return None

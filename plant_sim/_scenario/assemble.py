@@ -1,48 +1,61 @@
 """From a scenario's tables to a `Scenario`, with every fault on the way reported together."""
 
+import json
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from plant_sim._findings import Findings, some
-from plant_sim._grid import BRANCHES_MAX, BUSES_MAX, Grid
-from plant_sim._readers.cables import grid_of_cables
-from plant_sim._readers.feeder import Feeder
-from plant_sim._scenario.devices import devices_of, scaled, warn_of_ratings
+from plant_sim._grid import BRANCHES_MAX, Grid
+from plant_sim._scenario.devices import devices_of
 from plant_sim._scenario.events import check_event_names, events_of
-from plant_sim._scenario.model import EVENTS_MAX, INVERTERS_MAX, LOADS_MAX, SAMPLES_MAX, STEPS_MAX, Scenario
+from plant_sim._scenario.feeders import feeder_of
+from plant_sim._scenario.model import (
+    EVENTS_MAX,
+    INVERTERS_MAX,
+    LOADS_MAX,
+    SAMPLES_MAX,
+    STEPS_MAX,
+    Event,
+    Profiles,
+    Scenario,
+)
+from plant_sim._scenario.profiles import ProfileColumns
 from plant_sim._scenario.tables import GridTable, ScenarioFile
 
 _STEPS_BY_DEFAULT = 60
 
 
-def assemble(data: Mapping[str, Any], base: Path, name: str, findings: Findings) -> Scenario:
-    """`base` is where relative paths start, and `name` serves if the file gives none."""
+def assemble(data: Mapping[str, Any], base: Path, findings: Findings) -> Scenario:
+    """`base` is where relative paths start."""
     _refuse_long_lists(data, findings)
     file = findings.salvage(ScenarioFile, data)
     if file.format is None:
         findings.fault("format", "is missing; start the file with format = 1")
     _check_band(file.grid, findings)
 
-    feeder = _feeder(file.grid, base, findings)
-    inverters, loads = devices_of(file, feeder, findings)
-    inverters, loads = scaled(inverters, loads, file.grid.pv_scale, file.grid.load_scale)
-    warn_of_ratings(inverters, findings)
+    feeder = feeder_of(file.grid, base, findings)
+    columns = ProfileColumns(file.profiles, base, feeder.profiles if feeder else (), findings)
+    inverters, loads = devices_of(file, feeder, columns, findings)
+    profiles = columns.finish()
+    for place, count, most in (
+        ("inverters", len(inverters), INVERTERS_MAX),
+        ("loads", len(loads), LOADS_MAX),
+    ):
+        if count > most:
+            findings.fault(place, f"there are {count:,}; the limit is {most:,}")
     events = events_of(file.events, findings)
     # A grid file that could not be read may hold the devices that the rest refers to.
     if (feeder or file.grid.file is None) and not findings.is_faulty("inverters"):
         names = dict.fromkeys(inverter.name for inverter in inverters)
         check_event_names(file.events, names, {load.name for load in loads}, findings)
         _check_g(file.control.paper.g, len(inverters), findings)
-        if feeder and not inverters:
+        if feeder and not inverters and not findings.is_faulty("grid.add_pv_kw"):
             findings.fault("inverters", _how_to_add_inverters(feeder.grid))
 
-    profiles = feeder.profiles if feeder else ()
-    last_s = max([file.control.start_s, *(event.at_s for event in events)])
-    duration_s = file.duration_s or last_s + _STEPS_BY_DEFAULT * file.control.period_s
+    duration_s = _duration_s(file, events, profiles, findings)
     _check_length(duration_s, file.control.period_s, len(inverters), findings)
     if late := sum(event.at_s > duration_s for event in events):
         findings.warnings.append(f"The run ends at {duration_s:g} s, before {late} of its events.")
@@ -54,9 +67,9 @@ def assemble(data: Mapping[str, Any], base: Path, name: str, findings: Findings)
     findings.raise_if_any()
     assert feeder is not None  # Whatever leaves it out notes a fault.
     return Scenario(
-        name=file.name or name,
+        name=file.name or "scenario",
         duration_s=duration_s,
-        grid=_with_source_pu(feeder.grid, file.grid.source_pu),
+        grid=feeder.grid,
         v_min_pu=file.grid.v_min_pu,
         v_max_pu=file.grid.v_max_pu,
         inverters=tuple(inverters),
@@ -70,22 +83,24 @@ def assemble(data: Mapping[str, Any], base: Path, name: str, findings: Findings)
     )
 
 
-def _feeder(table: GridTable, base: Path, findings: Findings) -> Feeder | None:
-    cables = {f"grid.cables[{index}].": cable for index, cable in enumerate(table.cables or ())}
-    if not cables:
-        findings.fault("grid.cables", "is missing; [grid] needs cables or a file")
-    grid = grid_of_cables(cables, table, findings)
-    if grid and len(grid.buses) > BUSES_MAX:
-        findings.fault("grid", f"has {len(grid.buses):,} buses; the limit is {BUSES_MAX:,}")
-    return Feeder(grid) if grid else None
-
-
-def _with_source_pu(grid: Grid, source_pu: float | None) -> Grid:
-    if source_pu is None:
-        return grid
-    first_pu = grid.sources[0].v_pu
-    sources = (replace(source, v_pu=source.v_pu - first_pu + source_pu) for source in grid.sources)
-    return replace(grid, sources=tuple(sources))
+def _duration_s(
+    file: ScenarioFile, events: Sequence[Event], profiles: Sequence[Profiles], findings: Findings
+) -> float:
+    """By default a run lasts as long as its profiles, or until the last change has had time to settle."""
+    ends_s = [float(table.times_s[-1]) for table in profiles]
+    last_change_s = max([file.control.start_s, *(event.at_s for event in events)])
+    settled_s = last_change_s + _STEPS_BY_DEFAULT * file.control.period_s
+    profiles_s = max(ends_s, default=0)
+    duration_s = file.duration_s or (profiles_s if profiles_s > last_change_s else settled_s)
+    # A day of quarter-hours ends at 23:45, so one more row's time is no cause for a warning.
+    steps_s = [float(np.diff(table.times_s[-2:]).sum()) for table in profiles]
+    if short_s := [
+        end_s for end_s, step_s in zip(ends_s, steps_s, strict=True) if end_s + step_s < duration_s
+    ]:
+        findings.warnings.append(
+            f"A profile ends at {min(short_s):g} s, and keeps its last values from there."
+        )
+    return duration_s
 
 
 def _refuse_long_lists(data: Mapping[str, Any], findings: Findings) -> None:
@@ -147,7 +162,9 @@ def _check_g(g: Sequence[Sequence[float]] | None, inverters: int, findings: Find
 
 
 def _how_to_add_inverters(grid: Grid) -> str:
+    bus = json.dumps(grid.buses[-1], ensure_ascii=False)
     return (
-        "there are none, so there is nothing to control. Add some in a scenario file, or with\n"
-        f"""    --set 'inverters=[{{name="pv1", bus="{grid.buses[-1]}", p_kw=10}}]'"""
+        "there are none, so there is nothing to control. To put 5 kW of PV at each load (or at each far end, "
+        "if there are no loads), add --set grid.add_pv_kw=5. Or list them in a scenario file: "
+        f'inverters = [{{ name = "pv1", bus = {bus}, p_kw = 10 }}]'
     )

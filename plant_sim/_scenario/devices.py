@@ -1,115 +1,164 @@
 """A scenario's inverters and loads, laid over those that its grid file holds."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
+from edge_agent._config import POWER_MAX
+from edge_agent._schema import NAME_LENGTH_MAX
 from plant_sim._findings import Findings, some
-from plant_sim._readers.feeder import Feeder
+from plant_sim._grid import Grid
+from plant_sim._readers.cables import bus_finder
+from plant_sim._readers.feeder import Feeder, file_inverter
 from plant_sim._scenario.model import Q_SHARE_OF_RATING, Inverter, Load
+from plant_sim._scenario.profiles import Device, ProfileColumns
 from plant_sim._scenario.tables import DeviceTable, InverterTable, ScenarioFile
 
-_Device = TypeVar("_Device", Inverter, Load)
+_INVERTER_SIZES = ("p_kw", "q_min_kvar", "q_max_kvar", "q_idle_kvar", "rating_kva")
 
 
 def devices_of(
-    file: ScenarioFile, feeder: Feeder | None, findings: Findings
+    file: ScenarioFile, feeder: Feeder | None, columns: ProfileColumns, findings: Findings
 ) -> tuple[list[Inverter], list[Load]]:
-    """Without a `feeder`, which could not be read, buses go unchecked."""
-    buses = {name: index for index, name in enumerate(feeder.grid.buses)} if feeder else None
-    inverters = {inverter.name: inverter for inverter in feeder.inverters} if feeder else {}
-    loads = {load.name: load for load in feeder.loads} if feeder else {}
-    _check_names(file, inverters, loads, findings)
+    """Without a `feeder`, which could not be read, rows are checked only against each other."""
+    rows = _Rows(feeder, columns, findings, may_override=feeder is None and file.grid.file is not None)
+    loads = rows.laid_over("loads", file.loads, feeder.loads if feeder else (), Load("", 0, 0))
+    known = list(feeder.inverters if feeder else ())
+    if feeder and file.grid.add_pv_kw:
+        known += _added_pv(feeder.grid, loads, file.grid.add_pv_kw, findings)
+    inverters = rows.laid_over("inverters", file.inverters, known, Inverter("", 0, 0, 0, 0))
+    for name, count in Counter([item.name for item in inverters] + [load.name for load in loads]).items():
+        if count > 1:
+            place = rows.place_of.get(name, "inverters")
+            findings.fault(f"{place}.name", f'"{name}" is a duplicate: an inverter and a load both have it')
 
-    for place, name, table in _rows("inverters", file.inverters):
-        known = inverters.get(name)
-        if known is None and feeder:
-            _require(table, place, findings)
-        inverter = _laid_over(known or _new_inverter(name, table), table, place, buses, findings)
-        if known is None and feeder and not (inverter.q_min_kvar or inverter.q_max_kvar):
-            _check_range_is_meant(table, place, findings)
-        inverters[name] = inverter
-    for place, name, table in _rows("loads", file.loads):
-        if name not in loads and feeder:
-            _require(table, place, findings)
-        loads[name] = _laid_over(loads.get(name) or Load(name, 0, 0), table, place, buses, findings)
-    return list(inverters.values()), list(loads.values())
-
-
-def scaled(
-    inverters: Sequence[Inverter], loads: Sequence[Load], pv_scale: float, load_scale: float
-) -> tuple[list[Inverter], list[Load]]:
-    """Larger PV systems come with larger inverters, so their limits grow too."""
-    sizes = ("p_kw", "q_min_kvar", "q_max_kvar", "q_idle_kvar", "rating_kva")
-    return (
-        [_times(inverter, sizes, pv_scale) for inverter in inverters],
-        [_times(load, ("p_kw", "q_kvar"), load_scale) for load in loads],
-    )
-
-
-def warn_of_ratings(inverters: Sequence[Inverter], findings: Findings) -> None:
+    # Larger PV systems come with larger inverters, so their limits grow too.
+    inverters = [_times(inverter, _INVERTER_SIZES, file.grid.pv_scale) for inverter in inverters]
+    loads = [
+        _times(load, ("p_kw", "q_kvar"), file.grid.load_scale if load.is_demand else 1) for load in loads
+    ]
     if names := [item.name for item in inverters if item.rating_kva and abs(item.p_kw) > item.rating_kva]:
         findings.warnings.append(f"p_kw is above rating_kva, and is cut to it, for {some(names)}.")
+    return inverters, loads
 
 
-def _times(device: _Device, keys: Sequence[str], scale: float) -> _Device:
+class _Rows:
+    """A row with a known name, or with only the bus of one known device, changes it. Any other adds one."""
+
+    def __init__(
+        self, feeder: Feeder | None, columns: ProfileColumns, findings: Findings, *, may_override: bool
+    ) -> None:
+        self._feeder, self._columns, self._findings = feeder, columns, findings
+        self._may_override = may_override  # The file that could not be read might hold the rest of a row.
+        self._buses = bus_finder(feeder.grid.buses, feeder.bus_numbers) if feeder else None
+        self.place_of: dict[str, str] = {}
+
+    def laid_over(
+        self, key: str, tables: Sequence[DeviceTable], known: Sequence[Device], blank: Device
+    ) -> list[Device]:
+        devices = {device.name: device for device in known}
+        names_at: dict[int | None, list[str]] = {}
+        for device in known:
+            names_at.setdefault(device.bus, []).append(device.name)
+        places: dict[str, str] = {}
+        for index, table in enumerate(tables):
+            place = f"{key}[{index}]"
+            bus = self._bus(table, place)
+            name = table.name or self._only_name(names_at.get(bus, []), place)
+            if name in places:
+                self._findings.fault(
+                    f"{place}.name", f'"{name}" is a duplicate: {places[name]} has that name'
+                )
+                continue
+            places[name] = place
+            devices[name] = self._changed(devices.get(name), replace(blank, name=name), table, bus, place)
+        self.place_of |= places
+        return [
+            device if name in places else self._columns.bound(device, None, key)
+            for name, device in devices.items()
+        ]
+
+    def _bus(self, table: DeviceTable, place: str) -> int | None:
+        if table.bus is None or self._feeder is None or self._buses is None:
+            return None
+        bus = self._buses(table.bus)
+        if bus is None:
+            self._findings.unknown(f"{place}.bus", "bus", table.bus, self._feeder.grid.buses)
+        return bus
+
+    def _only_name(self, names: Sequence[str], place: str) -> str:
+        if len(names) == 1:
+            return names[0]
+        if not self._may_override:
+            self._findings.fault(
+                f"{place}.name", f"is missing; this bus has {some(names)}" if names else "is missing"
+            )
+        return place
+
+    def _changed(
+        self, known: Device | None, blank: Device, table: DeviceTable, bus: int | None, place: str
+    ) -> Device:
+        changes: dict[str, Any] = {
+            key: value for key, value in {**dict(table), "bus": bus}.items() if value is not None
+        }
+        profile = changes.pop("profile", None)
+        device = self._columns.bound(replace(known or blank, **changes), profile, place)
+        if known is not None or self._may_override:
+            return device
+        if table.bus is None:
+            self._findings.fault(f"{place}.bus", "is missing")
+        # An inverter may be all reactive power, unless a profile is to multiply its active power.
+        needs_power = profile is not None or (isinstance(device, Load) and "q_kvar" not in changes)
+        if needs_power and table.p_kw is None and not self._columns.gives_power(device.p_profile):
+            self._findings.fault(f"{place}.p_kw", "is missing")
+        if isinstance(device, Inverter) and isinstance(table, InverterTable):
+            return self._with_range(device, table, place)
+        return device
+
+    def _with_range(self, inverter: Inverter, table: InverterTable, place: str) -> Inverter:
+        """A limit that is left out mirrors the other one. With neither, the range goes by the size."""
+        limit_kvar = table.q_max_kvar if table.q_min_kvar is None else -table.q_min_kvar
+        if limit_kvar is None:
+            limit_kvar = Q_SHARE_OF_RATING * (inverter.rating_kva or abs(inverter.p_kw))
+            if not limit_kvar and not any(
+                self._findings.is_faulty(f"{place}.{key}") for key in _INVERTER_SIZES
+            ):
+                self._findings.fault(
+                    f"{place}.q_max_kvar", "is missing, and no rating_kva or p_kw gives a size"
+                )
+        return replace(
+            inverter,
+            q_min_kvar=-limit_kvar if table.q_min_kvar is None else table.q_min_kvar,
+            q_max_kvar=limit_kvar if table.q_max_kvar is None else table.q_max_kvar,
+        )
+
+
+def _added_pv(grid: Grid, loads: Sequence[Load], p_kw: float, findings: Findings) -> list[Inverter]:
+    """One at each bus that has a load or, in a grid without loads, at each far end."""
+    degree: Mapping[int, int] = Counter(
+        bus for branch in grid.branches for bus in (branch.from_bus, branch.to_bus)
+    )
+    buses = {load.bus for load in loads if load.is_demand} or {bus for bus in degree if degree[bus] == 1}
+    names = {bus: f"pv {grid.buses[bus]}" for bus in sorted(buses - set(grid.source_buses))}
+    if not names:
+        findings.fault(
+            "grid.add_pv_kw", "finds no bus with a load and no far end; list the inverters instead"
+        )
+    return [
+        replace(
+            file_inverter(bus, p_kw, 0, p_kw), name=name if len(name) <= NAME_LENGTH_MAX else f"pv #{bus}"
+        )
+        for bus, name in names.items()
+    ]
+
+
+def _times(device: Device, keys: Sequence[str], scale: float) -> Device:
     if scale == 1:
         return device
-    changes: dict[str, Any] = {key: getattr(device, key) * scale for key in keys if getattr(device, key)}
+    changes: dict[str, Any] = {
+        key: min(max(value * scale, -POWER_MAX), POWER_MAX) for key in keys if (value := getattr(device, key))
+    }
     if changes.get("rating_kva") == 0:
         changes["rating_kva"] = None
-    return replace(device, **changes)
-
-
-def _rows(key: str, tables: Sequence[Any]) -> Iterator[tuple[str, str, Any]]:
-    """Place, name and table of each row. Where the name is missing, which is a fault, the place stands in."""
-    for index, table in enumerate(tables):
-        place = f"{key}[{index}]"
-        yield place, table.name or place, table
-
-
-def _check_names(
-    file: ScenarioFile, inverters: Mapping[str, Inverter], loads: Mapping[str, Load], findings: Findings
-) -> None:
-    first_at: dict[str, str] = {}
-    for key, tables, others in (("inverters", file.inverters, loads), ("loads", file.loads, inverters)):
-        for place, name, table in _rows(key, tables):
-            if table.name is None:
-                findings.fault(f"{place}.name", "is missing")
-            elif name in first_at or name in others:
-                holder = first_at.get(name, "a device of another kind in the grid file")
-                findings.fault(f"{place}.name", f'"{name}" is a duplicate: {holder} has that name already')
-            first_at.setdefault(name, place)
-
-
-def _require(table: DeviceTable, place: str, findings: Findings) -> None:
-    if table.bus is None:
-        findings.fault(f"{place}.bus", "is missing")
-
-
-def _new_inverter(name: str, table: InverterTable) -> Inverter:
-    """A limit that is left out mirrors the other one; with neither, the range goes by the inverter's size."""
-    limit_kvar = table.q_max_kvar if table.q_min_kvar is None else -table.q_min_kvar
-    if limit_kvar is None:
-        limit_kvar = Q_SHARE_OF_RATING * (table.rating_kva or abs(table.p_kw or 0))
-    return Inverter(name, 0, 0, -limit_kvar, limit_kvar)
-
-
-def _check_range_is_meant(table: InverterTable, place: str, findings: Findings) -> None:
-    keys = ("q_min_kvar", "q_max_kvar", "p_kw", "rating_kva")
-    stated = table.q_min_kvar is not None or table.q_max_kvar is not None
-    if not stated and not any(findings.is_faulty(f"{place}.{key}") for key in keys):
-        findings.fault(f"{place}.q_max_kvar", "is missing, and there is no rating_kva or p_kw to size it by")
-
-
-def _laid_over(
-    device: _Device, table: DeviceTable, place: str, buses: Mapping[str, int] | None, findings: Findings
-) -> _Device:
-    changes = {
-        key: value for key, value in table if value is not None and key not in ("name", "bus", "profile")
-    }
-    if buses is not None and table.bus in buses:
-        changes["bus"] = buses[str(table.bus)]
-    elif buses is not None and table.bus is not None:
-        findings.unknown(f"{place}.bus", "bus", table.bus, buses)
     return replace(device, **changes)

@@ -1,5 +1,7 @@
 """Finds a scenario by its name or path, and reads it."""
 
+import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -7,9 +9,12 @@ from typing import Any
 from edge_agent._files import read_toml
 from edge_agent._problems import InputError
 from plant_sim._findings import Findings
+from plant_sim._readers.feeder import Label
+from plant_sim._readers.grid_file import SIMBENCH_PREFIX, head_of
 from plant_sim._scenario.assemble import assemble
 from plant_sim._scenario.model import Scenario
 from plant_sim._scenario.overrides import apply_overrides
+from plant_sim._scenario.tables import as_tables
 
 _BUILT_IN = Path(__file__).with_name("builtin")
 
@@ -24,16 +29,47 @@ def load_scenario(reference: str | Path = "syslab", overrides: Sequence[str] = (
     Each override is `KEY=VALUE`, as for `--set`. Raises `InputError` with every fault found.
     """
     findings = Findings(str(reference))
-    path = _BUILT_IN / f"{reference}.toml" if reference in built_in_scenarios() else Path(reference)
-    if not path.exists():
-        raise InputError(
-            str(reference), f"is neither a file nor a built-in scenario ({', '.join(built_in_scenarios())})"
-        )
-    data = read_toml(path)
-    apply_overrides(data, overrides, findings)
-    return assemble(data, path.parent, path.stem, findings)
+    return assemble(*_tables(reference, overrides, findings), findings)
 
 
 def scenario_from(data: Mapping[str, Any], *, base: Path = Path()) -> Scenario:
     """Build a scenario from the tables that its file would hold. Relative paths start at `base`."""
-    return assemble(data, base, "scenario", Findings("scenario"))
+    return assemble(data, base, Findings("scenario"))
+
+
+def read_tables(reference: str | Path, overrides: Sequence[str] = ()) -> tuple[dict[str, Any], Path]:
+    """What a file of this scenario would hold, unchecked, and where its relative paths start."""
+    findings = Findings(str(reference))
+    tables = _tables(reference, overrides, findings)
+    findings.raise_if_any()
+    return tables
+
+
+def _tables(
+    reference: str | Path, overrides: Sequence[str], findings: Findings
+) -> tuple[dict[str, Any], Path]:
+    text = str(reference)
+    path = _BUILT_IN / f"{text}.toml" if reference in built_in_scenarios() else Path(reference)
+    is_simbench = text.lower().startswith(SIMBENCH_PREFIX)
+    if not is_simbench and not os.path.exists(path):  # noqa: PTH110 - Path.exists raises on an absurd name.
+        raise InputError(
+            text, f"is neither a file nor a built-in scenario ({', '.join(built_in_scenarios())})"
+        )
+    data: dict[str, Any]
+    if not is_simbench and _is_scenario(path):
+        data, base = read_toml(path), path.parent
+    else:
+        data, base = {"format": 1, "grid": {"file": text}}, Path()
+    name = text[len(SIMBENCH_PREFIX) :] if is_simbench else path.stem
+    data.setdefault("name", Label("scenario", "", name).stated or "scenario")
+    apply_overrides(data, overrides, findings)
+    if "profiles" in data:
+        data["profiles"] = as_tables(data["profiles"])
+    return data, base
+
+
+def _is_scenario(path: Path) -> bool:
+    return (
+        path.suffix.lower() == ".toml"
+        or re.search(r"(?m)^\s*(format\s*=|\[grid\])", head_of(path)) is not None
+    )

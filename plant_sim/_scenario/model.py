@@ -48,6 +48,7 @@ class Load:
     # The parts that are constant power, constant current and constant impedance.
     p_shares: tuple[float, float, float] = (1, 0, 0)
     q_shares: tuple[float, float, float] = (1, 0, 0)
+    is_demand: bool = True  # False for storage and generators, which a scale on the load leaves alone.
 
 
 @dataclass(frozen=True, slots=True)

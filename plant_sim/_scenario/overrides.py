@@ -1,14 +1,17 @@
 """`--set KEY=VALUE`: a dotted key and a TOML value, laid over a scenario before it is checked."""
 
+import os
 import re
 import tomllib
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from plant_sim._findings import Findings, some
+from plant_sim._scenario.tables import as_tables
 
 _PART = re.compile(r'"([^"]*)"|([^.\[\]"]+)')
-_LISTS = ("inverters", "loads", "events", "profiles", "cables")
+_LISTS = ("inverters", "loads", "events", "cables")
 
 
 def apply_overrides(data: dict[str, Any], overrides: Sequence[str], findings: Findings) -> None:
@@ -33,28 +36,41 @@ def _value(text: str) -> Any:
 
 
 def _put(data: dict[str, Any], path: list[str], value: Any) -> None:
+    # A path typed at a shell starts from there, unlike one in the scenario's file.
+    if path[-1] in ("file", "profiles") and isinstance(value, str) and os.path.exists(value):  # noqa: PTH110
+        value = str(Path(value).absolute())
+    if path[0] == "profiles" and len(path) > 1:
+        data["profiles"] = as_tables(data.get("profiles", []))
+        path = path if path[1].isdecimal() else ["profiles", "0", *path[1:]]
+    has_grid_file = isinstance(grid := data.get("grid"), dict) and "file" in grid
     holder: Any = data
     for depth, part in enumerate(path):
-        if not isinstance(holder, dict | list):
-            raise ValueError(f"{'.'.join(path[:depth])} is a value, and has no keys")
-        key = _index(holder, part, ".".join(path[:depth])) if isinstance(holder, list) else part
-        if depth == len(path) - 1:
-            holder[key] = value
-        elif isinstance(holder, dict):
-            holder = holder.setdefault(key, [] if key in _LISTS else {})
+        place, rest = ".".join(path[:depth]), path[depth + 1 :]
+        key: Any = part
+        if isinstance(holder, list):
+            key = _index(
+                holder, part, place, takes_new_names=has_grid_file and place in ("inverters", "loads")
+            )
+        elif not isinstance(holder, dict):
+            raise ValueError(f"{place} is a value, and has no keys")
+        elif rest:
+            holder.setdefault(key, [] if key in _LISTS else {})
+        if rest:
+            holder = holder[key]
         else:
-            holder = holder[int(key)]
+            holder[key] = value
 
 
-def _index(items: list[Any], part: str, place: str) -> int:
+def _index(items: list[Any], part: str, place: str, *, takes_new_names: bool) -> int:
     """An item goes by its number from 0 or by its name. The next free number adds one."""
     names = [str(item.get("name", "")) if isinstance(item, dict) else "" for item in items]
-    if part.isdecimal() and int(part) <= len(items):
-        if int(part) == len(items):
-            items.append({})
+    if part.isdecimal() and int(part) < len(items):
         return int(part)
     if part in names:
         return names.index(part)
+    if part == str(len(items)) or takes_new_names:  # The name may be that of a device in the grid file.
+        items.append({} if part == str(len(items)) else {"name": part})
+        return len(items) - 1
     by_name = f", or one of {some([name for name in names if name])}" if any(names) else ""
     raise ValueError(
         f'{place} has no item "{part}"; give a number from 0, where {len(items)} adds one{by_name}'

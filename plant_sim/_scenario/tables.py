@@ -7,7 +7,7 @@ searched for further faults. What must be present is checked where it is used.
 import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, Strict, StrictBool
+from pydantic import AfterValidator, BeforeValidator, Field, Strict, StrictBool
 
 from edge_agent._config import POWER_MAX
 from edge_agent._drivers.config import DriverConfig
@@ -20,6 +20,21 @@ def _number_as_text(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
 
+def as_tables(value: Any) -> Any:
+    """One profile file needs no list, and one without options no table."""
+    items = value if isinstance(value, list | tuple) else [value]
+    return [{"file": item} if isinstance(item, str) else item for item in items]
+
+
+def _check_encoding(name: str) -> str:
+    try:
+        b"\0\0\0\0".decode(name)
+    except (LookupError, ValueError):
+        raise ValueError('give a text encoding, such as "utf-8" or "cp1250"') from None
+    return name
+
+
+FileName = Annotated[str, Field(min_length=1, max_length=4000, pattern=r"^[^\x00]*$")]
 Label = Annotated[Name, BeforeValidator(_number_as_text)]  # Buses often go by number.
 Number = Annotated[float, Strict()]
 Power = Annotated[Number, Field(ge=-POWER_MAX, le=POWER_MAX)]
@@ -44,12 +59,12 @@ class CableTable(Settings):
 class CsvOptions(Settings):
     """For what a spreadsheet's file leaves open."""
 
-    encoding: str | None = None
+    encoding: Annotated[str, AfterValidator(_check_encoding)] | None = None
     decimal: Literal[".", ","] | None = None
 
 
 class GridTable(CsvOptions):
-    file: str | None = None
+    file: FileName | None = None
     cables: tuple[CableTable, ...] | None = None
     voltage_v: Annotated[Number, Field(le=1e6)] | None = None
     source_bus: Label | None = None
@@ -58,12 +73,13 @@ class GridTable(CsvOptions):
     v_max_pu: PerUnit = 1.05
     pv_scale: Scale = 1
     load_scale: Scale = 1
+    add_pv_kw: Positive | None = None
     case: str | None = None
     day: datetime.date | None = None
 
 
 class ProfileTable(CsvOptions):
-    file: str | None = None
+    file: FileName | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     between: Literal["line", "hold"] = "line"
 
@@ -108,7 +124,7 @@ class ScenarioFile(Settings):
     inverters: tuple[InverterTable, ...] = ()
     loads: tuple[LoadTable, ...] = ()
     events: tuple[EventTable, ...] = ()
-    profiles: tuple[ProfileTable, ...] = ()
+    profiles: Annotated[tuple[ProfileTable, ...], BeforeValidator(as_tables)] = ()
     grid: GridTable = GridTable()
     control: Control = Control()
     imperfections: Imperfections = Imperfections()
