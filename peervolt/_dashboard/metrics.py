@@ -1,0 +1,98 @@
+"""The agents' status as Prometheus metrics. A stale reading is left out, so no rule can act on it."""
+
+from collections.abc import Iterator
+from typing import get_args
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from edge_agent._payloads import Mode
+from peervolt._dashboard.gateway import Gateway
+from peervolt._dashboard.watch import Watch
+
+# By name, after `peervolt_agent_`. Each has the labels `feeder` and `agent`.
+_GAUGES = {
+    "up": "1 while the agent's status is fresh, 0 while it is silent.",
+    "status_age_seconds": "Time since its last status.",
+    "step_age_seconds": "Time since it last completed a control step.",
+    "period_seconds": "Its control period.",
+    "voltage_pu": "Voltage at the inverter.",
+    "voltage_min_pu": "Lower limit of its band.",
+    "voltage_max_pu": "Upper limit of its band.",
+    "active_power_kw": "Active power; positive flows into the grid.",
+    "reactive_power_kvar": "Reactive power; positive flows into the grid.",
+    "reactive_setpoint_kvar": "The reactive power that it asks for.",
+    "reactive_min_kvar": "The inverter's present lower limit.",
+    "reactive_max_kvar": "The inverter's present upper limit.",
+    "shortfall_pu": "By how much the limits cannot be met; 0 when they can.",
+    "problems": "How many problems it reports.",
+}
+_AGENT = ("feeder", "agent")
+_LINK = (*_AGENT, "peer")
+
+
+class WatchCollector(Collector):
+    def __init__(self, watch: Watch) -> None:
+        self._watch = watch
+
+    def collect(self) -> Iterator[Metric]:
+        watch = self._watch
+        yield GaugeMetricFamily(
+            "peervolt_broker_connected", "1 while the dashboard has its broker.", watch.connected
+        )
+        yield CounterMetricFamily(
+            "peervolt_dashboard_dropped_messages", "Messages that the dashboard refused.", watch.dropped
+        )
+        gauges = {
+            key: GaugeMetricFamily(f"peervolt_agent_{key}", text, labels=_AGENT)
+            for key, text in _GAUGES.items()
+        }
+        modes = GaugeMetricFamily("peervolt_agent_mode", "1 for its present mode.", labels=(*_AGENT, "mode"))
+        dropped = CounterMetricFamily(
+            "peervolt_agent_dropped_messages", "Messages that it refused.", labels=_AGENT
+        )
+        link_up = GaugeMetricFamily("peervolt_link_up", "1 while it hears this neighbour.", labels=_LINK)
+        sent = CounterMetricFamily("peervolt_link_sent_messages", "Messages to this peer.", labels=_LINK)
+        sent_bytes = CounterMetricFamily("peervolt_link_sent_bytes", "Their payload.", labels=_LINK)
+
+        for feeder in watch.feeders.values():
+            for gateway in feeder.gateways.values():
+                labels = (feeder.name, gateway.name)
+                for key, value in _values(gateway, watch.now_s).items():
+                    if value is not None:
+                        gauges[key].add_metric(labels, value)
+                if (status := gateway.live) is None:
+                    continue
+                dropped.add_metric(labels, status.dropped)
+                for mode in get_args(Mode):
+                    modes.add_metric((*labels, mode), mode == status.mode)
+                for peer, link in status.links.items():
+                    sent.add_metric((*labels, peer), link.sent)
+                    sent_bytes.add_metric((*labels, peer), link.sent_bytes)
+                    if not link.standby:
+                        link_up.add_metric((*labels, peer), link.up)
+        yield from (*gauges.values(), modes, dropped, link_up, sent, sent_bytes)
+
+
+def _values(gateway: Gateway, now_s: float) -> dict[str, float | None]:
+    """Times are real seconds, also in a demo that runs faster."""
+    values: dict[str, float | None] = {"up": {"live": 1, "silent": 0}.get(gateway.presence)}
+    if gateway.heard_s is not None and (last := gateway.status):
+        quiet_s, speed = gateway.quiet_s(now_s), last.speed or 1
+        values["status_age_seconds"] = quiet_s
+        values["step_age_seconds"] = None if last.step_age_s is None else last.step_age_s / speed + quiet_s
+        values["period_seconds"] = last.period_s and last.period_s / speed
+    if status := gateway.live:
+        values |= {
+            "voltage_pu": status.v_pu,
+            "voltage_min_pu": status.v_min_pu,
+            "voltage_max_pu": status.v_max_pu,
+            "active_power_kw": status.p_kw,
+            "reactive_power_kvar": status.q_kvar,
+            "reactive_setpoint_kvar": status.setpoint_kvar,
+            "reactive_min_kvar": status.q_min_kvar,
+            "reactive_max_kvar": status.q_max_kvar,
+            "shortfall_pu": status.shortfall.by_pu if status.shortfall else 0,
+            "problems": len(status.problems),
+        }
+    return values

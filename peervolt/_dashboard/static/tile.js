@@ -1,0 +1,93 @@
+// One inverter in the diagram: name, mode, voltage, and reactive power against its range.
+
+import { set, svg, write } from "./dom.js";
+import { STATE_TEXT, bandSide, describe, fixed, shorten, voltage } from "./format.js";
+import { showSymbol } from "./symbols.js";
+
+// Each shape gives its size, the room it wants around it, and its parts' places from its centre.
+export function cardShape(roomPx) {
+  const width = Math.min(roomPx - 14, 140);
+  const left = -width / 2 + 10;
+  return {
+    ...{ kind: "roomy", width, height: 88, pitch: 112, letters: Math.floor((width - 20) / 8) },
+    ...{ name: [left, -26], volts: [left, -4], symbol: [left + 5, 31, 0.75], mode: [left + 14, 35] },
+    ...{ bar: [left, 8, (width - 20) * 0.42, 9], kvar: [-left, 16.5] },
+  };
+}
+
+export function flatShape(roomPx) {
+  const width = Math.min(roomPx - 14, 84);
+  const left = -width / 2 + 4;
+  return {
+    ...{ kind: "flat", width, height: 36, pitch: 50, letters: Math.floor((width - 6) / 6.2) },
+    ...{ name: [0, -7], volts: [5, 5.5], symbol: [left + 4, 2, 0.6], bar: [left, 10, width - 8, 4] },
+  };
+}
+
+export function uprightShape(roomPx) {
+  const width = Math.min(roomPx - 3, 42);
+  return {
+    ...{ kind: width < 26 ? "bare" : "upright", width, height: 40, pitch: 76, letters: Math.floor(roomPx / 6) },
+    ...{ name: [0, -24], volts: [0, 6], symbol: [0, -11, 0.7], bar: [-width / 2 + 3, 11, width - 6, 5] },
+  };
+}
+
+export function createTile(name, shape, [x, y]) {
+  const { width, height } = shape;
+  const text = (kind, content) => svg("text", { class: kind, x: shape[kind][0], y: shape[kind][1] }, content);
+  const [barX, barY, barWidth, barHeight] = shape.bar;
+  const [symbolX, symbolY, symbolScale] = shape.symbol;
+  const parts = {
+    title: svg("title"),
+    symbol: svg("g", { transform: `translate(${symbolX} ${symbolY}) scale(${symbolScale})` }),
+    volts: text("volts"),
+    used: svg("rect", { class: "used", y: barY, height: barHeight }),
+    zero: svg("path", { class: "zero" }),
+    side: svg("path", { class: "side" }),
+    mode: shape.mode && text("mode"),
+    kvar: shape.kvar && text("kvar"),
+  };
+  const element = svg(
+    "g",
+    { class: `tile ${shape.kind}`, transform: `translate(${x} ${y})`, role: "button", "data-agent": name },
+    svg("rect", { class: "body", x: -width / 2, y: -height / 2, width, height, rx: shape.mode ? 10 : 5 }),
+    svg("rect", { class: "range", x: barX, y: barY, width: barWidth, height: barHeight, rx: 2 }),
+    text("name", shorten(name, Math.max(shape.letters, 3))),
+    ...Object.values(parts),
+  );
+  return { element, parts, shape };
+}
+
+export function updateTile({ element, parts, shape }, agent, { isSelected, isFlagged }) {
+  const side = bandSide(agent);
+  set(element, {
+    "data-state": agent.state,
+    "data-band": side,
+    "data-flagged": isFlagged ? "" : null,
+    "aria-label": describe(agent) + (isFlagged ? ", needs attention" : ""),
+    "aria-pressed": isSelected,
+    tabindex: isSelected ? 0 : -1,
+  });
+  write(parts.title, describe(agent));
+  showSymbol(parts.symbol, isFlagged && agent.state !== "silent" && !parts.mode ? "warning" : agent.state);
+  showBar(parts, shape.bar, agent);
+  if (parts.mode) {
+    write(parts.volts, agent.v_pu == null ? "–" : voltage(agent));
+    write(parts.mode, STATE_TEXT[agent.state]);
+    write(parts.kvar, agent.q_kvar == null ? "" : `${fixed(agent.q_kvar, 1)}${shape.width > 120 ? " kvar" : ""}`);
+  } else {
+    // There is no room for the arrow beside the number, so it stands on the tile's edge.
+    const corner = `M${shape.width / 2 - 5} ${-shape.height / 2}`;
+    write(parts.volts, fixed(agent.v_pu, 3));
+    set(parts.side, { d: side && corner + (side === "over" ? "m0-1l4 8h-8z" : "m0 8l4-8h-8z") });
+  }
+}
+
+function showBar(parts, [left, top, width, height], agent) {
+  const { q_kvar = 0, q_min_kvar, q_max_kvar } = agent;
+  const span = q_max_kvar - q_min_kvar;
+  const place = (kvar) => left + width * (span > 0 ? Math.min(Math.max((kvar - q_min_kvar) / span, 0), 1) : 0.5);
+  const [zero, now] = [place(0), place(q_kvar)];
+  set(parts.used, { x: Math.min(zero, now).toFixed(1), width: Math.abs(now - zero).toFixed(1) });
+  set(parts.zero, { d: `M${zero} ${top - 1.5}v${height + 3}` });
+}

@@ -1,0 +1,129 @@
+// A chart over time: a line for each of a few agents, or the spread of many and the selected one's line.
+
+import { html, svg, sync } from "./dom.js";
+import { duration, shorten } from "./format.js";
+import { drawBand, drawMessage, extent, openPlot } from "./plot.js";
+import { store } from "./store.js";
+
+const LINES_MAX = 6;
+const LETTER_PX = 6.2;
+const LABEL_PX = 13;
+const TICK_STEPS_S = [0.1, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 86400, 604800];
+
+// `chart` has: pick(values), text(value), range(extent), and perhaps band, labelsEvents and emptyText.
+export function drawTimeline(section, samples, startS, chart) {
+  const names = [...store.agents.keys()];
+  const isCrowd = names.length > LINES_MAX;
+  const valueOf = (sample, name) => (sample.values.has(name) ? chart.pick(sample.values.get(name)) : null);
+  const spreads = samples.map((sample) => extent([...sample.values.values()].map(chart.pick)));
+  const measured = extent(spreads.flat());
+  const lines = (isCrowd ? [store.selected] : names).map((name, index) => ({
+    name,
+    kind: `series s${index}${name === store.selected ? " selected" : ""}`,
+    values: samples.map((sample) => valueOf(sample, name)),
+  }));
+
+  const element = section.querySelector(".plot svg");
+  const letters = Math.min(Math.max(...lines.map(({ name }) => name.length)), 9);
+  const plot = openPlot(element, chart.range(measured), {
+    rightPx: 12 + LETTER_PX * Math.max(letters, 5),
+    topPx: chart.labelsEvents ? 2 * LABEL_PX + 4 : 8,
+  });
+  const nowS = store.feeder.clock_s;
+  plot.x = (time_s) => plot.left + ((time_s - startS) / (nowS - startS)) * (plot.right - plot.left);
+  const xs = samples.map((sample) => plot.x(sample.time_s));
+
+  drawBand(plot, chart.band);
+  drawTimeAxis(plot, nowS, nowS - startS);
+  drawEvents(plot, startS, chart.labelsEvents);
+  if (!measured) drawMessage(plot, chart.emptyText ?? "No readings in this time");
+  if (isCrowd) drawSpread(plot, xs, spreads);
+  for (const { kind, values } of lines) {
+    const d = runsOf(xs, values).map((run) => `M${run.map(([x, value]) => point(x, plot.y(value))).join("L")}`);
+    plot.add("path", { class: kind, d: d.join("") });
+  }
+  drawEndLabels(plot, lines, letters);
+  drawPointer(element, plot, { xs, samples, lines, text: chart.text });
+  showLegend(section.querySelector(".legend"), lines, isCrowd ? names.length : 0);
+}
+
+const point = (x, y) => `${x.toFixed(1)} ${y.toFixed(1)}`;
+
+// The stretches without a gap. A line across a gap would show values that no one measured.
+function runsOf(xs, values) {
+  const runs = [[]];
+  values.forEach((value, index) => (value == null ? runs.push([]) : runs.at(-1).push([xs[index], value])));
+  return runs.filter((run) => run.length);
+}
+
+function drawSpread(plot, xs, spreads) {
+  for (const run of runsOf(xs, spreads)) {
+    const edge = (side) => run.map(([x, spread]) => point(x, plot.y(spread[side])));
+    plot.add("path", { class: "spread", d: `M${[...edge(1), ...edge(0).reverse()].join("L")}Z` });
+  }
+}
+
+function drawTimeAxis(plot, nowS, spanS) {
+  const leastS = (spanS * 70) / (plot.right - plot.left);
+  const stepS = TICK_STEPS_S.find((step) => step >= leastS) ?? leastS;
+  for (let agoS = 0; agoS <= spanS && stepS > 0; agoS += stepS) {
+    const [unitS, unit] = stepS >= 3600 ? [3600, "h"] : stepS >= 60 ? [60, "min"] : [1, "s"];
+    const text = agoS ? `−${Number((agoS / unitS).toFixed(1))} ${unit}` : "now";
+    plot.add("text", { class: "tick middle", x: plot.x(nowS - agoS), y: plot.bottom + 16 }, text);
+  }
+}
+
+// The newest are labelled first, in two rows, for as long as there is room.
+function drawEvents(plot, startS, isLabelled) {
+  const freeBelowPx = [Infinity, Infinity];
+  for (const [time_s, text] of store.feeder.events.toReversed()) {
+    if (time_s < startS) continue;
+    const x = Math.round(plot.x(time_s)) + 0.5;
+    const label = shorten(text, 30);
+    const widthPx = LETTER_PX * label.length;
+    const leftPx = Math.max(Math.min(x - widthPx / 2, plot.right + 30 - widthPx), 0);
+    const row = isLabelled ? freeBelowPx.findIndex((edge) => leftPx + widthPx < edge) : -1;
+    plot.add("path", { class: "event", d: `M${x} ${plot.top}V${plot.bottom}` }, svg("title", {}, text));
+    if (row < 0) continue;
+    freeBelowPx[row] = leftPx - 6;
+    const y = plot.top - 5 - row * LABEL_PX;
+    plot.add("text", { class: "event-label middle", x: leftPx + widthPx / 2, y }, label);
+  }
+}
+
+function drawEndLabels(plot, lines, letters) {
+  const ends = lines.filter(({ values }) => values.at(-1) != null);
+  ends.sort((a, b) => b.values.at(-1) - a.values.at(-1));
+  let y = -Infinity;
+  ends.forEach(({ name, kind, values }, index) => {
+    const exactY = plot.y(values.at(-1));
+    y = Math.min(Math.max(exactY, y + LABEL_PX), plot.bottom - (ends.length - 1 - index) * LABEL_PX);
+    plot.add("circle", { class: kind, cx: plot.right, cy: exactY, r: 3 });
+    plot.add("text", { class: kind, x: plot.right + 7, y: y + 4 }, shorten(name, Math.max(letters, 3)));
+  });
+}
+
+function drawPointer(element, plot, { xs, samples, lines, text }) {
+  const pointerPx = Number(element.dataset.pointerPx);
+  if (!(pointerPx >= xs[0] && pointerPx <= plot.right)) return;
+  const index = xs.findLastIndex((x) => x <= pointerPx);
+  const isLeft = xs[index] > (plot.left + plot.right) / 2;
+  const rows = [
+    `${duration(store.feeder.clock_s - samples[index].time_s)} ago`,
+    ...lines.map(({ name, values }) => `${shorten(name, 16)}: ${text(values[index])}`),
+  ];
+  plot.add("path", { class: "pointer", d: `M${xs[index]} ${plot.top}V${plot.bottom}` });
+  rows.forEach((row, number) => {
+    const [x, y] = [xs[index] + (isLeft ? -8 : 8), plot.top + 14 * (number + 1)];
+    plot.add("text", { class: isLeft ? "reading end" : "reading", x, y }, row);
+  });
+}
+
+function showLegend(list, lines, crowd) {
+  const entries = lines.map(({ name, kind }) => [name, kind, "M1 6H25"]);
+  if (crowd) entries.push([`lowest to highest of all ${crowd}`, "spread", "M1 1H25V11H1Z"]);
+  sync(list, entries, JSON.stringify, ([text, kind, d]) => {
+    const attributes = { class: "sample", viewBox: "0 0 26 12", "aria-hidden": true };
+    return html("li", {}, svg("svg", attributes, svg("path", { class: kind, d })), text);
+  });
+}
