@@ -15,7 +15,7 @@ _TABLES = {"bus", *BUS_COLUMNS, *NOT_MODELLED, "trafo_characteristic_table", "sh
 _SCALARS = ("version", "format_version", "f_hz", "sn_mva", "sn_kva")
 _IGNORED = {
     "controller": "controllers do not run: taps and set-points stay as the file has them",
-    "characteristic": "characteristics are not applied",
+    "characteristic": "characteristics are not applied: transformers keep their stated impedance on any tap",
     "q_capability_curve_table": "reactive capability curves are not applied",
 }
 
@@ -94,4 +94,5 @@ def _frame(entry: Any, element: str | None, findings: Findings) -> Any:
         is_unset = cells.isna().all() and str(stated_types.get(column, "float")).startswith("float")
         frame[column] = cells.astype(float) if is_unset else cells
     # Coordinates play no part here, and faulty ones stop the conversion of older files.
-    return frame.drop(columns="geo", errors="ignore")
+    # The other column refers to characteristics, which are objects and are left out.
+    return frame.drop(columns=["geo", "tap_dependent_impedance"], errors="ignore")

@@ -134,7 +134,7 @@ def _add_shunts_and_sources(case: Any, builder: FeederBuilder, bus_at: dict[int,
     from pandapower.pypower.idx_gen import GEN_BUS, VG
 
     nodes = case["bus"]
-    for node in np.flatnonzero(nodes[:, [GS, BS]].any(axis=1)):
+    for node in np.flatnonzero(nodes[:, [GS, BS]].any(axis=1)).tolist():
         builder.shunts.append(Shunt(bus_at[node], complex(nodes[node, GS], nodes[node, BS]) * 1e3))
     for node, v_pu in {int(row[GEN_BUS]): float(row[VG]) for row in case["gen"].real}.items():
         if nodes[node, BUS_TYPE] == REF:
