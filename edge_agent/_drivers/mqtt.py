@@ -30,12 +30,13 @@ class MqttDriver:
         self._config = config
         self._bus = bus
         self._clock = clock
+        self._period_s = period_s
         self._stale_s = config.stale_s or 2 * period_s
         self._sources = [*config.voltage_v, config.p_kw, config.q_kvar]
         self._samples: dict[MqttValue, _Sample] = {}
         self._faults: dict[MqttValue, str] = {}
         self._setpoint = None if config.watch_only else config.setpoint
-        self._voltage_is_new = False
+        self._new_voltage_s = -math.inf
         self._asleep = False
         self._held_until_s: float | None = None
         self._opened_s = clock()
@@ -44,6 +45,10 @@ class MqttDriver:
 
     @property
     def problem(self) -> str | None:
+        if self._setpoint and (self._setpoint.reverts_after_s or math.inf) <= self._period_s:
+            return (
+                "the bridge drops each set-point before the next comes: lengthen its timer to three periods"
+            )
         if self._asleep or self._clock() - self._opened_s <= self._stale_s:
             return next(iter(self._faults.values()), None)
         for source in self._sources:
@@ -57,9 +62,11 @@ class MqttDriver:
     def poll(self) -> Reading | None:
         if self._held_until_s is not None and self._clock() >= self._held_until_s:
             self._hand_back()  # The bridge's own timer may be longer, or missing.
-        if not (self._voltage_is_new and all(map(self._is_fresh, self._sources))):
+        if self._clock() - self._new_voltage_s > self._period_s or not all(
+            map(self._is_fresh, self._sources)
+        ):
             return None
-        self._voltage_is_new = False
+        self._new_voltage_s = -math.inf
         *phases_v, p_kw, q_kvar = (self._samples[source].value for source in self._sources)
         span = voltage_span(phases_v)
         if span is None:
@@ -97,7 +104,8 @@ class MqttDriver:
             if (number := _number(found)) is not None:
                 self._samples[source] = _Sample(number * source.scale * source.sign, self._clock())
                 self._faults.pop(source, None)
-                self._voltage_is_new |= source in self._config.voltage_v
+                if source in self._config.voltage_v:
+                    self._new_voltage_s = self._clock()
                 continue
             text = f"messages on {topic} hold no number" + (f' at "{source.path}"' if source.path else "")
             # Some bridges send one value at a time on a shared topic, so absence alone spoils nothing.

@@ -6,7 +6,7 @@ from edge_agent._drivers.config import SunSpecDriverConfig
 from edge_agent._problems import InputError, Problem
 
 NOMINAL_V = 230  # Every simulated device reports 1 p.u. as this, whatever its bus's voltage.
-LATE_REPLY_S = 1.5
+LATE_REPLY_S = 0.6  # Short, as a demo's whole period may be half a second.
 
 FAMILIES = {"100": (103, 120, 121, 123), "700": (701, 702, 704)}
 QUIRKS = {

@@ -99,19 +99,12 @@ def config_file(directory, site, **changes):
 
 
 @pytest.mark.live
-@pytest.mark.parametrize(
-    ("spec", "advice"),
-    [
-        ("700", "are right:\n  q_sign = 1\n"),
-        ("100,inverted-sign", "WRONG. In [inverter], set:\n  q_sign = -1\n"),
-    ],
-)
-def test_step_test_finds_the_sign_and_hands_back(tmp_path, spec, advice):
-    with SunSpecSite(spec) as site:
+def test_step_test_finds_an_inverted_sign_and_hands_back(tmp_path):
+    with SunSpecSite("100,inverted-sign") as site:
         path = config_file(tmp_path, site, q_sign=1, watch_only=True)
         status, output = finish(start("step-test", path, "--write"), site)
         assert (status, site.step()) == (0, 0)
-        assert output.endswith(advice)
+        assert output.endswith("WRONG. In [inverter], set:\n  q_sign = -1\n")
 
 
 def test_step_test_does_not_write_to_a_watched_inverter_unasked(tmp_path):

@@ -77,6 +77,18 @@ def test_what_is_no_number_is_dropped_and_spoils_the_value_before_it(text):
     assert bridge.driver.problem == "messages on q hold no number"
 
 
+def test_a_voltage_that_waited_for_the_other_values_is_too_old():
+    bridge = Bridge(stale_s=600)
+    bridge.say(v="230")
+    bridge.now_s = 11
+    assert bridge.say(p="0", q="0") is None
+
+
+def test_a_bridge_timer_shorter_than_the_period_is_a_problem():
+    bridge = Bridge(watch_only=False, setpoint={"topic": "set", "reverts_after_s": 5})
+    assert "lengthen its timer" in bridge.driver.problem
+
+
 def test_a_wrong_path_is_named():
     bridge = Bridge(voltage_v={"topic": "v", "path": "volts"})
     assert bridge.say(v='{"Volts": 230}', p="0", q="0") is None

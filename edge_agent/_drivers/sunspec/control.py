@@ -102,13 +102,16 @@ class Actuator:
                 return offer
         raise UncontrollableError(_NO_TIMER)
 
-    def apply(self, device: Device, ratings: Ratings, q_var: float, valid_for_s: float) -> None:
+    def apply(self, device: Device, offer: Offer, ratings: Ratings, q_var: float, valid_for_s: float) -> bool:
+        """False means that the offer has proved useless, and `choose` will not return it again."""
         try:
-            offer = self.choose(device, ratings)
-            while not self._arm(device, offer, math.ceil(valid_for_s)):
-                offer = self.choose(device, ratings)
+            block = self._arm(device, offer, math.ceil(valid_for_s))
+            if block is None:
+                return False
             self._held = offer  # Before the write: its reply may be lost although it took effect.
-            block = self._write_value(device, offer, self._value(offer.method, ratings, q_var))
+            block = self._write_value(
+                device, block, offer.method.point, self._value(offer.method, ratings, q_var)
+            )
             enable = CONTROLS[offer.model_id].enable
             if self._config.reenable or block.get(enable) != 1:
                 self._write(device, block, enable, 1)
@@ -117,6 +120,7 @@ class Actuator:
                 raise
             other = 6 if self._config.write_function == 16 else 16
             raise RefusalError(f"{refusal}; try write_function = {other}", refusal.code) from None
+        return True
 
     def hand_back(self, device: Device) -> None:
         """Switch our control off, unless the device's timer has done so."""
@@ -130,8 +134,8 @@ class Actuator:
                     self._write(device, block, enable, 0)
         self._held = None
 
-    def _arm(self, device: Device, offer: Offer, timer_s: int) -> bool:
-        """Set timer and mode. False means that this offer has proved useless."""
+    def _arm(self, device: Device, offer: Offer, timer_s: int) -> Block | None:
+        """Set timer and mode. Returns the model as last read, or None if the device will not have them."""
         control = CONTROLS[offer.model_id]
         block = device.read(offer.model_id)
         if (
@@ -139,19 +143,20 @@ class Actuator:
             and not self._arm_timer(device, block, timer_s)
             and not self._config.accept_no_revert
         ):
-            return False
+            return None
         # Left on, this would have the device go on with another fixed value after the timeout.
         if control.enable_after_revert and block.get(control.enable_after_revert) == 1:
             self._write(device, block, control.enable_after_revert, 0)
         if block.get(control.mode) in (offer.method.mode, None):
-            return True
+            return block
         if block.get(control.enable) == 1:  # Or the new mode would act on whatever value it finds.
             self._write(device, block, control.enable, 0)
         self._propose(device, block, control.mode, offer.method.mode)
-        taken = device.read(offer.model_id).get(control.mode) == offer.method.mode
-        if not taken:
-            self._rejected.add((offer.model_id, offer.method))
-        return taken
+        block = device.read(offer.model_id)
+        if block.get(control.mode) == offer.method.mode:
+            return block
+        self._rejected.add((offer.model_id, offer.method))
+        return None
 
     def _arm_timer(self, device: Device, block: Block, timer_s: int) -> bool:
         """False if the device is left without a timer."""
@@ -177,13 +182,11 @@ class Actuator:
         percent = min(max(100 * q_var / basis_var, -100), 100) if basis_var else 0
         return self._config.q_sign * (round(percent) if self._config.whole_percent else percent)
 
-    def _write_value(self, device: Device, offer: Offer, value: float) -> Block:
+    def _write_value(self, device: Device, before: Block, name: str, value: float) -> Block:
         """Write the set-point, and again if its scale factor changed under our hands."""
-        name = offer.method.point
-        before = device.read(offer.model_id)
         for _ in range(_RESCALE_ATTEMPTS_MAX):
             self._write(device, before, name, value)
-            after = device.read(offer.model_id)
+            after = device.read(before.model_id)
             if after.exponent(name) == before.exponent(name):
                 return after
             before = after

@@ -81,9 +81,9 @@ class SunSpecDriver:
                 order, self._order = self._order or failed, None
             failed = None if order is None or self._write(order) else order
             if monotonic() >= sample_at_s:
-                self._read_fault = self._attempt(self._sample)
-                # A device that is slow gets a breather, and one that is failing a longer one.
-                rest_s = interval_s * 2 if self._read_fault else interval_s / 10
+                earlier_fault, self._read_fault = self._read_fault, self._attempt(self._sample)
+                # One lost reply must not cost a period, but a device that keeps failing is pestered less.
+                rest_s = interval_s * 2 if earlier_fault and self._read_fault else interval_s / 10
                 sample_at_s = max(sample_at_s + interval_s, monotonic() + rest_s)
             if self._inverter.holding and monotonic() >= self._held_until_s and not self._read_fault:
                 self._write_fault = self._attempt(self._inverter.hand_back)
@@ -96,6 +96,7 @@ class SunSpecDriver:
     def _write(self, order: _Order) -> bool:
         """False if the order should be tried again."""
         if monotonic() >= order.expires_s:
+            self._write_fault = None
             return True
         self._held_until_s = order.expires_s
         self._write_fault = self._attempt(lambda: self._inverter.apply(order.q_kvar, order.valid_for_s))

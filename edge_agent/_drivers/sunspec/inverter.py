@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from edge_agent._drivers.config import SunSpecDriverConfig
 from edge_agent._drivers.sunspec.connection import Connection, DeviceError, RefusalError
-from edge_agent._drivers.sunspec.control import Actuator, UncontrollableError
+from edge_agent._drivers.sunspec.control import Actuator, Offer, UncontrollableError
 from edge_agent._drivers.sunspec.device import Device
 from edge_agent._drivers.sunspec.readout import Ratings, measure, read_ratings
 from edge_agent._reading import Reading
@@ -24,6 +24,7 @@ class Inverter:
         self._actuator = Actuator(config)
         self._device: Device | None = None
         self._ratings: Ratings | None = None
+        self._offer: Offer | None = None
         self._samples = 0
         self._charging = False
         self.uncontrollable: str | None = None  # Why a device that we should control is only watched.
@@ -36,7 +37,7 @@ class Inverter:
         """Read the device. None means that it is asleep and does not even tell its voltage."""
         self._samples += 1
         if self.uncontrollable and self._samples % _SAMPLES_PER_REDISCOVERY == 0:
-            self._device = None
+            self._device = self._ratings = None
         with self._session() as device:
             measured = measure(device)
             if measured is None:
@@ -65,12 +66,11 @@ class Inverter:
 
     def apply(self, q_kvar: float, valid_for_s: float) -> None:
         with self._session() as device:
-            try:
-                self._actuator.apply(
-                    device, self._ratings or self._review(device), q_kvar * 1000, valid_for_s
-                )
-            except UncontrollableError as reason:
-                self.uncontrollable = str(reason)
+            ratings = self._ratings or self._review(device)
+            while self._offer and not self._actuator.apply(
+                device, self._offer, ratings, q_kvar * 1000, valid_for_s
+            ):
+                ratings = self._review(device)
 
     def hand_back(self) -> None:
         with self._session() as device:
@@ -84,10 +84,10 @@ class Inverter:
         self._ratings = read_ratings(device, charging=self._charging, q_sign=self._config.q_sign)
         if not self._config.watch_only:
             try:
-                self._actuator.choose(device, self._ratings)
+                self._offer = self._actuator.choose(device, self._ratings)
                 self.uncontrollable = None
             except UncontrollableError as reason:
-                self.uncontrollable = str(reason)
+                self._offer, self.uncontrollable = None, str(reason)
         return self._ratings
 
     @contextmanager
