@@ -13,6 +13,7 @@ from edge_agent._config import AgentConfig
 from edge_agent._controllers.base import Controller, Ports
 from edge_agent._controllers.droop import droop_kvar
 from edge_agent._controllers.paper import Paper
+from edge_agent._controllers.sweep.controller import Sweep
 from edge_agent._diagnosis import diagnose
 from edge_agent._effects import Effect, Notice
 from edge_agent._guard import capability_kvar
@@ -79,6 +80,8 @@ class Agent:
         self._terminal.take(reading, now_s)
         if reading.enabled != self._usable:
             self._refresh_usable(now_s)
+        if self._controller:
+            self._controller.on_reading(now_s)
         return self._drain()
 
     def on_message(self, sender: str, payload: bytes, now_s: float) -> list[Effect]:
@@ -180,7 +183,7 @@ class Agent:
         reading = self._terminal.usable(now_s)
         if self._usable and not reading:
             self._law = "off"
-            if self._controller:
+            if self._controller and self._terminal.latest(now_s):  # Switched off, and not just silent.
                 self._controller.reset()
         self._usable = reading is not None
         return reading
@@ -212,7 +215,8 @@ class Agent:
         if self.config.controller == "droop":
             self._law = "local"
         if reading is None or self.config.controller == "none":
-            self._terminal.idle(now_s)
+            if self._terminal.expire(now_s) and self._controller:
+                self._controller.reset()
             self._decided_s = now_s
             self._count_step(now_s)
         else:
@@ -241,4 +245,6 @@ class Agent:
 def _build_controller(config: AgentConfig, ports: Ports, now_s: float) -> Controller[Any] | None:
     if config.controller == "paper" and config.paper:
         return Paper(config.paper, ports, now_s)
+    if config.controller == "sweep" and config.sweep:
+        return Sweep(config.sweep, ports, now_s)
     return None

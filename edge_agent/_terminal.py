@@ -79,9 +79,11 @@ class Terminal:
         self.requested_kvar, self.setpoint_kvar, self.applied_s = request_kvar, effect.q_kvar, now_s
         return effect
 
-    def idle(self, now_s: float) -> None:
-        """Nothing is being applied: once the inverter has dropped its set-point, so do we."""
+    def expire(self, now_s: float) -> bool:
+        """Call while nothing is applied. True, once, when the inverter has dropped its set-point."""
         self._judge_after_s = inf
-        if now_s - self.applied_s >= HOLD_PERIODS * self._period_s:
-            self.requested_kvar = self.setpoint_kvar = 0.0
-            self._ramping = False
+        if not HOLD_PERIODS * self._period_s <= now_s - self.applied_s < inf:
+            return False
+        self.requested_kvar = self.setpoint_kvar = 0.0
+        self.applied_s, self._ramping = -inf, False
+        return True

@@ -42,6 +42,9 @@ class Controller(ABC, Generic[_Message]):
     def on_message(self, sender: str, message: _Message, now_s: float) -> None:
         """May raise `PeerError`, before it changes anything."""
 
+    def on_reading(self, now_s: float) -> None:
+        """The terminal has a new reading."""
+
     @abstractmethod
     def on_link(self, peer: str, now_s: float) -> None:
         """The link to `peer` has come up or gone down."""

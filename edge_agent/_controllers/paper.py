@@ -99,9 +99,7 @@ class Paper(Controller[Mu]):
         """Algorithm 1, lines 3 and 4. Without a reading the agent relays, as a node with no range."""
         terminal, alpha = self._ports.terminal, self._config.alpha
         reading = terminal.usable(now_s)
-        if reading is None:
-            self._lambda_min = self._lambda_max = 0.0
-        elif now_s - self._integrated_s >= _INTEGRATE_GAP * self._ports.period_s:
+        if reading and now_s - self._integrated_s >= _INTEGRATE_GAP * self._ports.period_s:
             self._integrated_s = now_s
             under_pu = terminal.limits.v_min_pu - (reading.v_low_pu or reading.v_pu)
             self._lambda_min = _project(self._lambda_min + alpha * under_pu)

@@ -35,4 +35,4 @@ class Body(Wire):
     """A controller's message."""
 
     def encode(self) -> bytes:
-        return self.__pydantic_serializer__.to_json(self, exclude_none=True)
+        return self.__pydantic_serializer__.to_json(self, exclude_defaults=True)

@@ -1,0 +1,1 @@
+"""The exact controller for radial feeders. docs/sweep.md explains the method."""

@@ -1,0 +1,71 @@
+"""Who is this agent's parent, and which nodes it runs, given the links that are up.
+
+One child of each agent is its standby. While the agent is gone, that child runs its nodes as junctions,
+and calls its parent and its other children. Those only ever answer, so they need no decision of their own.
+"""
+
+from edge_agent._controllers.config import Segment, SweepConfig
+from edge_agent._controllers.sweep.tree import LocalTree, TreeNode
+from edge_agent._link.channel import Role
+from edge_agent._link.links import Links
+
+
+class Family:
+    def __init__(self, name: str, config: SweepConfig, links: Links, now_s: float) -> None:
+        self._config = config
+        self._links = links
+        self._own_tree = LocalTree(_chain(config, first=0, hook=None), config.x_source_pu_per_kvar)
+        self._covering_tree = self._own_tree
+        self._covered_peers: list[str] = []
+
+        def add(peer: str | None, role: Role, *, upper: str | None) -> None:
+            if peer:
+                links.add(peer, role, {"the agent nearer the source": upper or ""}, now_s)
+
+        add(config.parent, Role.CALL, upper=config.parent)
+        add(config.parent_standby, Role.ANSWER, upper=config.parent_standby)
+        for child in config.children:
+            add(child.name, Role.CALL, upper=name)
+            add(child.standby, Role.ANSWER, upper=name)
+        if above := config.parent_segment:
+            nodes = _chain(above, first=0, hook=None)
+            hook = next(index for index, node in enumerate(nodes) if name in node.children)
+            nodes[hook].children.remove(name)
+            siblings = [sibling for node in nodes for sibling in node.children]
+            nodes += _chain(config, first=len(nodes), hook=hook)
+            self._covering_tree = LocalTree(nodes, above.x_source_pu_per_kvar)
+            self._covered_peers = [*siblings, above.parent] if above.parent else siblings
+            for peer in self._covered_peers:
+                add(peer, Role.REFUSE, upper=name if peer in siblings else peer)
+
+    @property
+    def _covering(self) -> bool:
+        parent = self._config.parent
+        return bool(parent and self._config.parent_segment and self._links.channels[parent].lost)
+
+    @property
+    def parent(self) -> str | None:
+        """None if this agent leads: it hangs on the source, or has lost everyone above it."""
+        config = self._config
+        stand_in = config.parent_segment.parent if config.parent_segment else config.parent_standby
+        return next((peer for peer in (config.parent, stand_in) if self._links.is_up(peer)), None)
+
+    @property
+    def tree(self) -> LocalTree:
+        return self._covering_tree if self._covering else self._own_tree
+
+    def on_link(self, peer: str, now_s: float) -> None:
+        if peer == self._config.parent:
+            for covered in self._covered_peers:
+                self._links.set_role(covered, Role.CALL if self._covering else Role.REFUSE, now_s)
+
+
+def _chain(segment: Segment, *, first: int, hook: int | None) -> list[TreeNode]:
+    return [
+        TreeNode(
+            node.x_pu_per_kvar,
+            above=first + position - 1 if position else hook,
+            children=[name for child in node.children for name in (child.name, child.standby) if name],
+        )
+        for position, node in enumerate(segment.nodes)
+    ]
