@@ -6,7 +6,7 @@ import typer
 
 from edge_agent._exit import exit_after
 from edge_agent._version import VERSION
-from peervolt._commands import check, compare, simulate, demo, deploy
+from peervolt._commands import check, compare, dashboard, demo, deploy, simulate
 from plant_sim._blas import use_one_blas_thread
 
 app = typer.Typer(
@@ -34,6 +34,7 @@ def _common(
 
 
 app.command("demo")(demo.run)
+app.command("dashboard")(dashboard.run)
 app.command("simulate")(simulate.run)
 app.command("compare")(compare.run)
 app.command("check")(check.run)

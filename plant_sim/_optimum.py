@@ -66,7 +66,7 @@ def find_optimum(plant: Plant, cost: CostName = "paper", *, without: Collection[
         if moved_pu < _SETTLED_PU:
             break
         if probings and (slopes is x or moved_pu > _SLOPES_HOLD_PU):
-            slopes, probings = _slopes(plant, state), probings - 1
+            slopes, probings = ac_slopes(plant, state), probings - 1
     violation_pu = float(np.maximum(state.v_pu - v_pu.high, v_pu.low - state.v_pu).max())
     return Optimum(state, violation_pu if violation_pu > FEASIBLE_PU else 0.0, weights)
 
@@ -76,7 +76,7 @@ def idle_kvar(plant: Plant) -> Floats:
     return np.array([inverter.q_idle_kvar for inverter in plant.scenario.inverters], dtype=float)
 
 
-def _slopes(plant: Plant, state: GridState) -> Floats:
+def ac_slopes(plant: Plant, state: GridState) -> Floats:
     """dv/dq on the AC plant. Inverters on one node get the same column, or rounding would split them."""
     nodes = np.array(reduce_grid(plant.scenario).inverter_nodes)
     range_kvar = state.q_max_kvar - state.q_min_kvar

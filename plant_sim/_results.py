@@ -2,10 +2,12 @@
 
 import csv
 import json
+import os
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +25,11 @@ Values = NDArray[np.float64]
 def step_count(scenario: Scenario) -> int:
     """Step k is sampled at k periods, from the start to the end inclusive."""
     return int(scenario.duration_s / scenario.control.period_s + 1e-9) + 1
+
+
+def excess_pu(scenario: Scenario, v_pu: Values) -> Values:
+    """How far each voltage is outside the band. Inside, it is the distance to the edge, negated."""
+    return np.maximum(v_pu - scenario.v_max_pu, scenario.v_min_pu - v_pu)
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,12 +58,27 @@ class Run:
         return int(self.scenario.control.start_s / self.scenario.control.period_s + 1e-9)
 
     @property
+    def controlled(self) -> slice:
+        """The steps that control has had a hand in; the last step if there are none."""
+        return slice(min(self.start_step + 1, len(self.time_s) - 1), None)
+
+    @property
     def violation_pu(self) -> Values:
         """How far the worst inverter is outside the band at each step; 0 inside it."""
-        over = self.v_pu.max(axis=1) - self.scenario.v_max_pu
-        under = self.scenario.v_min_pu - self.v_pu.min(axis=1)
-        worst: Values = np.maximum(0, np.maximum(over, under))
+        worst: Values = np.maximum(0, excess_pu(self.scenario, self.v_pu).max(axis=1))
         return worst
+
+    def integral(self, values: NDArray[Any]) -> Values:
+        """Sum over time, in seconds, from the start of control. Each step stands for the period after it."""
+        total: Values = values[self.start_step : -1].sum(axis=0) * self.scenario.control.period_s
+        return total
+
+    def loading_max(self, *, transformers: bool) -> float | None:
+        """The highest current in any rated cable or transformer, as a share of its rating."""
+        branches = self.scenario.grid.branches
+        kind = np.array([branch.is_transformer == transformers for branch in branches], dtype=bool)
+        loading = self.branch_loading_max[kind & ~np.isnan(self.branch_loading_max)]
+        return float(loading.max()) if len(loading) else None
 
     def steps_to_band(self, tolerance_pu: float = BAND_TOLERANCE_PU) -> int | None:
         """Steps from the start of control until the band holds for good. None if the run ends outside it."""
@@ -76,6 +98,15 @@ class Run:
             "steps_to_band": self.steps_to_band(),
             "v_max_pu": float(self.v_pu[-1].max()),
             "v_min_pu": float(self.v_pu[-1].min()),
+            "outside_band_s": float(self.integral(self.violation_pu > BAND_TOLERANCE_PU)),
+            "inverter_v_max_pu": float(self.v_pu[self.controlled].max()),
+            "inverter_v_min_pu": float(self.v_pu[self.controlled].min()),
+            "bus_v_max_pu": float(self.bus_v_max_pu[self.controlled].max()),
+            "bus_v_min_pu": float(self.bus_v_min_pu[self.controlled].min()),
+            "reactive_kvarh": float(self.integral(np.abs(self.q_kvar).sum(axis=1))) / 3600,
+            "losses_kwh": float(self.integral(self.losses_kw)) / 3600,
+            "cable_loading_max": self.loading_max(transformers=False),
+            "transformer_loading_max": self.loading_max(transformers=True),
             "link_messages": self.link_messages,
             "link_bytes": self.link_bytes,
         }
@@ -138,13 +169,29 @@ class Recorder:
         )
 
 
-def write_results(run: Run, out_dir: Path) -> None:
-    """Write trace.csv and summary.json."""
+def write_results(run: Run, out_dir: Path, more: Mapping[str, Any] | None = None) -> None:
+    """Write trace.csv, and summary.json with `more` keys added."""
     out_dir.mkdir(parents=True, exist_ok=True)
-
-    with (out_dir / "trace.csv").open("w", encoding="utf-8", newline="") as file:
+    with replacing(out_dir / "trace.csv") as file:
         csv.writer(file).writerows(_trace_rows(run))
-    (out_dir / "summary.json").write_text(json.dumps(run.summary(), indent=2) + "\n", encoding="utf-8")
+    write_json(out_dir / "summary.json", {**run.summary(), **(more or {})})
+
+
+def write_json(path: Path, data: Mapping[str, Any]) -> None:
+    with replacing(path) as file:
+        file.write(json.dumps(data, indent=2) + "\n")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[TextIO]:
+    """Write beside `path` and rename, so that an interrupted write leaves the old file whole."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            yield file
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def spreadsheet_text(text: str) -> str:

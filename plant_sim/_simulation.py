@@ -3,7 +3,7 @@
 import heapq
 import random
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from math import inf
 from typing import Any
@@ -16,6 +16,7 @@ from plant_sim._central import Central
 from plant_sim._planning.plan import plan_agents
 from plant_sim._plant import READINGS_PER_PERIOD, GridState, Plant
 from plant_sim._results import Recorder, Run, step_count
+from plant_sim._scenario.control import ControllerName
 from plant_sim._scenario.model import Event, Scenario
 from plant_sim._virtual_links import VirtualLinks
 
@@ -174,3 +175,7 @@ def simulate(scenario: Scenario, *, on_step: Callable[[], object] | None = None)
         if on_step:
             on_step()
     return recorder.finish(link_messages=simulation.links.messages, link_bytes=simulation.links.bytes)
+
+
+def with_controller(scenario: Scenario, controller: ControllerName) -> Scenario:
+    return replace(scenario, control=scenario.control.model_copy(update={"controller": controller}))

@@ -11,7 +11,7 @@ from plant_sim._planning.sweep import sweep_configs
 from plant_sim._scenario.control import ControllerName
 from plant_sim._scenario.model import Scenario
 
-_MESHED = "the grid is meshed, or has two sources on one feeder, and `sweep` needs a radial one"
+MESHED = "the grid is meshed, or has two sources on one feeder, and `sweep` needs a radial one"
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,9 +30,9 @@ def plan_agents(scenario: Scenario, *, every_controller: bool = False) -> Plan:
     controller: ControllerName = control.controller or ("sweep" if network.radial else "paper")
     notes = []
     if not network.radial and control.controller is None:
-        notes.append(f"using `paper`: {_MESHED}")
+        notes.append(f"using `paper`: {MESHED}")
     if not network.radial and controller == "sweep":
-        text = f"'sweep' is not allowed: {_MESHED}; choose paper, droop, central or none"
+        text = f"'sweep' is not allowed: {MESHED}; choose paper, droop, central or none"
         raise InputError(scenario.name, [Problem("control.controller", text)])
 
     coordinated = controller in ("paper", "sweep")

@@ -1,0 +1,27 @@
+"""`peervolt compare`."""
+
+from typing import Annotated
+
+import typer
+
+from peervolt._commands.options import OutOption, ScenarioArgument, SetOption, load
+
+_ControllersOption = Annotated[
+    list[str] | None,
+    typer.Option("--controller", metavar="NAME", help="Compare only these controllers. Repeats."),
+]
+
+
+def run(
+    scenario: ScenarioArgument = "syslab",
+    controllers: _ControllersOption = None,
+    overrides: SetOption = None,
+    out: OutOption = None,
+) -> None:
+    """Simulate every controller on one scenario, and set them side by side.
+
+    Without --out, the results go into a new directory under out/.
+    """
+    from peervolt._comparison import compare
+
+    compare(load(scenario, None, overrides), controllers or (), out)

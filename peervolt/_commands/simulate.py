@@ -1,0 +1,32 @@
+"""`peervolt simulate`."""
+
+from peervolt._commands.options import ControllerOption, OutOption, ScenarioArgument, SetOption, load
+
+
+def run(
+    scenario: ScenarioArgument = "syslab",
+    controller: ControllerOption = None,
+    overrides: SetOption = None,
+    out: OutOption = None,
+) -> None:
+    """Run the deployment's own agents in virtual time. The same seed gives the same result.
+
+    Without --out, the results go into a new directory under out/.
+    """
+    from peervolt._conclusion import conclude
+    from peervolt._console import note, progress, say
+    from peervolt._report.figures import describe
+    from peervolt._results_dir import claim_results_dir
+    from plant_sim._planning.plan import plan_agents
+    from plant_sim._results import step_count
+    from plant_sim._simulation import simulate
+
+    loaded = load(scenario, controller, overrides)
+    plan = plan_agents(loaded)
+    out_dir = claim_results_dir(out, f"{loaded.name}-{plan.controller}")
+    say(f"{loaded.name} with {plan.controller}: {describe(loaded)}")
+    for text in plan.notes:
+        note(text)
+    with progress("steps", step_count(loaded)) as advance:
+        result = simulate(loaded, on_step=advance)
+    conclude(result, out_dir, plan.notes)
