@@ -11,23 +11,25 @@ from plant_sim._scenario.model import Scenario
 BASE_KVA = 100  # The paper prints G in per-unit on this base, and its gamma goes with that.
 LINKS_MAX = 100_000
 
-_ROUNDS = range(10, 101)
-_LINK_ROUNDS_PER_STEP = 15_000  # Where every pair are neighbours, fewer rounds keep traffic bearable.
-_LAG_MARGIN = 50
+_ROUNDS = range(3, 101)
+# Keeps traffic bearable. Links are many where every pair are neighbours, and there few rounds suffice.
+_LINK_ROUNDS_PER_STEP = 5_000
 
 
 def paper_configs(scenario: Scenario, network: Network) -> list[PaperConfig]:
     require_dense_size(scenario)
     settings = scenario.control.paper
     g = _misjudged(np.array(settings.g), scenario) if settings.g else coupling_matrix(network) / BASE_KVA
-    links = np.count_nonzero(np.triu(g, 1))
+    links = int(np.count_nonzero(np.triu(g, 1)))
     if links > LINKS_MAX:
         raise InputError(scenario.name, f"`paper` would need {links} links; the limit is {LINKS_MAX}")
     movable = np.flatnonzero(np.diag(g))
     spectrum = np.linalg.eigvalsh(g[np.ix_(movable, movable)]) if len(movable) else np.ones(1)
     gamma = settings.gamma or 1 / (2 * spectrum[-1])
     rounds = settings.rounds or int(np.clip(_LINK_ROUNDS_PER_STEP // max(links, 1), _ROUNDS[0], _ROUNDS[-1]))
-    alpha = settings.alpha or _stable_alpha(spectrum[0], gamma, rounds)
+    # 1/sigma(X), half of what turns the outer loop unstable. An inner loop that lags makes it overshoot
+    # into the band, but not diverge; a smaller alpha would only arrive later.
+    alpha = settings.alpha or BASE_KVA * spectrum[0]
     names = [inverter.name for inverter in scenario.inverters]
     return [
         PaperConfig(
@@ -39,12 +41,6 @@ def paper_configs(scenario: Scenario, network: Network) -> list[PaperConfig]:
         )
         for index, row in enumerate(g)
     ]
-
-
-def _stable_alpha(smallest_eigenvalue: float, gamma: float, rounds: int) -> float:
-    """1/sigma(X) is safe if the inner loop converges each step. If it lags, the outer loop must wait."""
-    inner_progress_per_step = rounds * gamma * smallest_eigenvalue
-    return BASE_KVA * smallest_eigenvalue * min(1.0, 2 * _LAG_MARGIN * inner_progress_per_step)
 
 
 def _misjudged(g: Matrix, scenario: Scenario) -> Matrix:
