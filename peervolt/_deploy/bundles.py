@@ -16,7 +16,6 @@ from peervolt._deploy.software import agent_software, broker_software, render
 from plant_sim._scenario.deployment import BrokerSettings
 
 BUNDLE_FORMAT = 1
-HEALTH_LISTENER = "listener 0 /tmp/peervolt-broker.sock"  # Where broker-health knocks.
 
 _CREDENTIAL_FILES = {
     "password_file": "password",
@@ -131,7 +130,6 @@ class Bundler:
             "# Paths start at the working directory.",
             "acl_file acl",
             "password_file passwords",
-            HEALTH_LISTENER,
             f"listener {address.port} {address.host}" if loopback else f"listener {address.port}",
         ]
         if address.tls:
@@ -145,6 +143,11 @@ class Bundler:
             }
             lines += ["cafile ca.crt", "certfile broker.crt", "keyfile broker.key", "tls_version tlsv1.2"]
         if not by_password:
-            files["revoked.crl"] = File.text(ledger.revocation_list())
+            certificate, key = ledger.identity("health")
+            files |= {
+                "revoked.crl": File.text(ledger.revocation_list()),
+                "health.crt": File.text(certificate),
+                "health.key": File.secret(key),
+            }
             lines += ["require_certificate true", "use_identity_as_username true", "crlfile revoked.crl"]
         return {"mosquitto.conf": File.text(mosquitto_config_text(*lines))} | files

@@ -31,6 +31,7 @@ class File(NamedTuple):
 
 Files = dict[str, File]  # By relative path, with forward slashes.
 
+IN_THE_WAY = "something else is there; move it, or choose another --out"
 GIT_IGNORE = File(b"# This folder holds secrets.\n*\n")
 
 
@@ -92,7 +93,7 @@ def plan_update(out: Path, files: Files, written: Mapping[str, str]) -> Update:
         elif before == file.digest:
             update.edited.append(name)
         elif before is None:
-            clashes.append(Problem(name, "something else is there; move it, or choose another --out"))
+            clashes.append(Problem(name, IN_THE_WAY))
         else:
             text = (
                 "was edited, and must now change; put the edit into the scenario, and move or delete the file"

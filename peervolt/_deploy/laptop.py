@@ -9,7 +9,7 @@ import tomli_w
 from edge_agent._broker_config import BrokerConfig
 from peervolt._access import PLANT, VISITOR, accounts_for, acl_text, agent_user, mosquitto_config_text
 from peervolt._demo.budget import default_speed
-from peervolt._deploy.bundles import HEALTH_LISTENER, config_file
+from peervolt._deploy.bundles import config_file
 from peervolt._deploy.folder import File, Files, under
 from peervolt._deploy.software import all_software, render
 from plant_sim._live.casting import demo_configs, plan_demo
@@ -27,7 +27,7 @@ def laptop_files(scenario: Scenario, reference: str, overrides: Sequence[str]) -
     speed = default_speed(scenario, plan, on_amqtt=False, sunspec=False)
     configs = demo_configs(scenario, plan, speed)
     agents = [agent_user(config.name) for config in configs]
-    broker_lines = ("acl_file acl", "password_file /run/peervolt/passwords", HEALTH_LISTENER, "listener 1883")
+    broker_lines = ("acl_file acl", "password_file /run/peervolt/passwords", "listener 1883")
     demo = {
         "mosquitto.conf": File.text(mosquitto_config_text(*broker_lines)),
         "acl": File.text(acl_text(accounts_for(scenario.name, configs, demo=True))),

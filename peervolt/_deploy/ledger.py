@@ -12,7 +12,7 @@ from edge_agent._files import decode, read_bytes
 from edge_agent._problems import InputError
 from peervolt._access import new_password
 from peervolt._deploy.certificates import Authority, Identity, expiry_of, serial_of
-from peervolt._deploy.folder import GIT_IGNORE, File, write_file
+from peervolt._deploy.folder import GIT_IGNORE, IN_THE_WAY, File, write_file
 
 AUTHORITY = "authority"
 
@@ -53,6 +53,8 @@ class Ledger:
     def __init__(self, out: Path, feeder: str) -> None:
         self._file = out / AUTHORITY / "ledger.json"
         self._key_file = out / AUTHORITY / "ca.key"
+        if (out / AUTHORITY).is_file():
+            raise InputError(str(out / AUTHORITY), IN_THE_WAY)
         self._new_key: str | None = None
         self._in_use: set[str] = set()
         self.record = self._read() if self._file.exists() else _Record(format=1, feeder=feeder)

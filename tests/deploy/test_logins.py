@@ -1,0 +1,75 @@
+"""Who gets into a real Mosquitto that runs from the broker's bundle."""
+
+import getpass
+import os
+import shutil
+import socket
+import ssl
+import subprocess
+from contextlib import closing, contextmanager
+
+import pytest
+from support.broker import free_port, listens, need_mosquitto, wait_until
+from support.deployment import deploy
+
+from edge_agent._config import load_config
+from edge_agent._mqtt import Connection
+
+
+@contextmanager
+def broker_of(out, port):
+    conf = out.parent / "as-this-user.conf"
+    conf.write_text(f"user {getpass.getuser()}\n" + (out / "broker/mosquitto.conf").read_text())
+    with subprocess.Popen([need_mosquitto(), "-c", conf], cwd=out / "broker") as process:
+        try:
+            wait_until(lambda: listens(port))
+            yield
+        finally:
+            process.kill()
+
+
+def gets_in(bundle, **changes):
+    login = load_config(bundle / "agent.toml").broker.model_copy(update=changes)
+    with closing(Connection(login, os.urandom(4).hex())) as connection:
+        wait_until(
+            lambda: connection.connected or connection.problems,
+            pause=lambda: connection.loop(0.02),
+        )
+        return connection.connected
+
+
+@pytest.mark.parametrize("auth", ["password", "certificate"])
+def test_renewing_locks_nobody_out_and_retiring_or_replacing_does(tmp_path, auth):
+    out, port = tmp_path / "out", free_port()
+    settings = (f"broker.url=mqtts://127.0.0.1:{port}", f"broker.auth={auth}")
+    deploy(out, *settings)
+    first = shutil.copytree(out / "gateways", tmp_path / "first")
+    deploy(out, *settings, renew=True)
+    renewed = shutil.copytree(out / "gateways", tmp_path / "renewed")
+    deploy(out, *settings, retire=["pv2"], replace=["battery"])
+    with broker_of(out, port):
+        for copy in (first, renewed):
+            assert [gets_in(copy / name) for name in ("pv1", "pv2", "battery")] == [True, False, False]
+        assert gets_in(out / "gateways/battery")
+        assert not gets_in(first / "pv1", username=None, password_file=None, cert_file=None, key_file=None)
+
+
+def test_the_brokers_certificate_passes_strict_checks_for_its_names_only(tmp_path):
+    out, port = tmp_path / "out", free_port()
+    deploy(out, f"broker.url=mqtts://127.0.0.1:{port}")
+    deploy(tmp_path / "other", f"broker.url=mqtts://127.0.0.1:{port}")
+
+    def handshake(ca_file, name):
+        context = ssl.create_default_context(cafile=ca_file)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT  # The default from Python 3.13.
+        with context.wrap_socket(socket.create_connection(("127.0.0.1", port)), server_hostname=name):
+            pass
+
+    with broker_of(out, port):
+        handshake(out / "gateways/pv1/ca.crt", "localhost")
+        for ca_file, name in (
+            (out / "broker/ca.crt", "elsewhere"),
+            (tmp_path / "other/broker/ca.crt", "localhost"),
+        ):
+            with pytest.raises(ssl.SSLCertVerificationError):
+                handshake(ca_file, name)

@@ -1,0 +1,145 @@
+"""Running `peervolt deploy` again on the same directory."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+from support.deployment import contents, deploy, street_file
+
+from edge_agent._config import load_config
+from edge_agent._problems import InputError
+
+HOUSES = ["anna", "berta", "carla", "dagny", "erika"]
+CERTIFICATES = "broker.auth=certificate"
+
+
+def differences(before, after):
+    return {
+        name for name, _ in before.items() ^ after.items() if not name.startswith(("authority", "laptop"))
+    }
+
+
+@pytest.mark.parametrize("auth", ["password", "certificate"])
+def test_adding_a_house_keeps_credentials_and_names_the_gateways_to_visit(tmp_path, auth):
+    out, file, setting = tmp_path / "out", tmp_path / "street.toml", f"broker.auth={auth}"
+    deploy(out, setting, scenario=street_file(file, HOUSES))
+    before = contents(out)
+    assert "nothing changed" in deploy(out, setting, scenario=file)
+    assert contents(out) == before
+
+    printed = deploy(out, setting, scenario=street_file(file, [*HOUSES, "frida"]))
+    # Its neighbour, and the one that stands by for that neighbour.
+    assert "new gateways: frida\n" in printed and "changed gateways: dagny, erika\n" in printed
+    changed = {name for name in differences(before, contents(out)) if "frida" not in name}
+    expected = {"gateways/dagny/agent.toml", "gateways/erika/agent.toml", "broker/acl"}
+    assert changed - {"broker/passwords"} == expected
+
+
+def test_a_house_that_leaves_the_scenario_loses_access_but_can_return_with_its_bundle(tmp_path):
+    out, file = tmp_path / "out", tmp_path / "street.toml"
+    deploy(out, scenario=street_file(file, HOUSES))
+    before = contents(out)
+    printed = deploy(out, scenario=street_file(file, HOUSES[:-1]))
+    assert "out of the broker's ACL: erika" in printed
+    assert not (out / "gateways/erika").exists()
+    assert b"erika" not in b"".join(contents(out / "broker").values())
+    deploy(out, scenario=street_file(file, HOUSES))
+    assert not differences(before, contents(out))
+
+
+def test_a_retired_gateway_stays_retired_and_its_neighbours_close_the_gap(tmp_path):
+    deploy(tmp_path)
+    deploy(tmp_path, retire=["pv2"])
+    assert "retired: pv2" in deploy(tmp_path)
+    assert not (tmp_path / "gateways/pv2").exists()
+    pv1 = load_config(tmp_path / "gateways/pv1/agent.toml").paper
+    # The paper's G, with pv2 eliminated by hand.
+    assert list(pv1.neighbours) == ["battery"]
+    expected = [48.3 - 40.7**2 / 61.8, -40.7 * 18.7 / 61.8]
+    np.testing.assert_allclose([pv1.g_self, pv1.neighbours["battery"]], expected)
+    assert "new gateways: pv2" in deploy(tmp_path, replace=["pv2"])
+
+
+def test_renewing_under_passwords_changes_only_the_broker(tmp_path):
+    deploy(tmp_path)
+    before = contents(tmp_path)
+    assert "changed folders: broker/\n" in deploy(tmp_path, renew=True)
+    assert differences(before, contents(tmp_path)) == {"broker/broker.crt", "broker/broker.key"}
+
+
+@pytest.mark.parametrize(("name", "folder"), [("pv1", "gateways/pv1"), ("observer", "clients/observer")])
+def test_replacing_changes_one_password(tmp_path, name, folder):
+    deploy(tmp_path)
+    before = contents(tmp_path)
+    deploy(tmp_path, replace=[name])
+    assert differences(before, contents(tmp_path)) == {f"{folder}/password", "broker/passwords"}
+
+
+def test_the_authoritys_key_is_needed_only_to_sign(tmp_path):
+    deploy(tmp_path, CERTIFICATES)
+    (tmp_path / "authority/ca.key").unlink()
+    assert "changed gateways" in deploy(tmp_path, CERTIFICATES, "control.period_s=5")
+    with pytest.raises(InputError, match=r"ca\.key: is needed to sign"):
+        deploy(tmp_path, CERTIFICATES, renew=True)
+
+
+def test_the_users_files_and_edits_survive(tmp_path):
+    deploy(tmp_path)
+    mine = {"notes.txt": b"a", "gateways/pv2/photo.jpg": b"b", "gateways/pv2/compose.yaml": b"c"}
+    mine["gateways/pv1/compose.yaml"] = b"d"
+    for name, data in mine.items():
+        (tmp_path / name).write_bytes(data)
+    printed = deploy(tmp_path, retire=["pv2"])
+    assert "edited them: gateways/pv1/compose.yaml, gateways/pv2/compose.yaml." in printed
+    assert mine.items() <= contents(tmp_path).items()
+    assert sorted(contents(tmp_path / "gateways/pv2")) == ["compose.yaml", "photo.jpg"]
+
+
+def test_a_lost_bundle_file_is_written_again(tmp_path):
+    deploy(tmp_path)
+    before = contents(tmp_path)
+    (tmp_path / "gateways/pv1/password").unlink()
+    deploy(tmp_path)
+    assert contents(tmp_path) == before
+
+
+def edit(name, change):
+    return lambda out: (out / name).write_text(change((out / name).read_text()))
+
+
+def with_ledger(**changes):
+    return edit("authority/ledger.json", lambda text: json.dumps(json.loads(text) | changes))
+
+
+@pytest.mark.parametrize(
+    ("harm", "flags", "complaint"),
+    [
+        (edit("gateways/pv1/agent.toml", lambda text: text + "# mine"), {}, "pv1/agent.toml: was edited"),
+        (edit("authority/ledger.json", lambda text: text[:200]), {}, "is damaged"),
+        (edit("authority/ca.key", lambda _: "junk"), {"renew": True}, "not this deployment's"),
+        (lambda out: (out / "authority/ledger.json").unlink(), {}, "is missing, though ca.key"),
+        (with_ledger(format=2), {}, "upgrade peervolt"),
+        (with_ledger(feeder="another"), {}, 'holds the feeder "another"'),
+        (with_ledger(written={"../outside": "0"}), {}, "is damaged"),
+        (with_ledger(), {"retire": ["pv9"]}, '"pv9" is unknown; choose from pv1, pv2, battery'),
+        (with_ledger(), {"retire": ["pv1"], "replace": ["pv1"]}, "given to --retire too"),
+        (with_ledger(), {"retire": ["pv1", "pv2", "battery"]}, "no gateway would be left"),
+    ],
+)
+def test_a_refused_run_changes_nothing(tmp_path, harm, flags, complaint):
+    deploy(tmp_path)
+    harm(tmp_path)
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match=re.escape(complaint)):
+        deploy(tmp_path, "control.period_s=5", **flags)
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("name", ["broker/mosquitto.conf", "gateways", "authority", "broker/acl/mine"])
+def test_a_first_run_overwrites_nothing(tmp_path, name):
+    (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(InputError, match="something else is there"):
+        deploy(tmp_path)
+    assert contents(tmp_path) == {name: b"mine"}
