@@ -127,7 +127,10 @@ def _ohms(cable: CableTable, part: str, place: str, findings: Findings) -> float
         elif not math.isclose(ohm, ohm_per_km * length_km, rel_tol=0.05, abs_tol=5e-4):
             findings.fault(place + whole, f"{ohm:g} contradicts {per_km} times the length; give one of them")
     if ohm is None:
-        if not any(findings.is_faulty(place + key) for key in (per_km, "length_km", "length_m")):
+        is_explained = any(findings.is_faulty(place + key) for key in (per_km, "length_km", "length_m"))
+        if ohm_per_km is not None and not is_explained:
+            findings.fault(f"{place}length_m", "is missing; values per km need length_m or length_km")
+        elif not is_explained:
             findings.fault(place + whole, f"is missing; give it, or {per_km} and length_km or length_m")
         return 1
     if part == "x" and ohm < _IMPEDANCE_OHM_MIN:

@@ -2,16 +2,19 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from plant_sim._findings import Findings
-from plant_sim._readers.sheet import Sheet
+from plant_sim._readers.sheet import Sheet, key_of
 
 _SPELLINGS = str.maketrans(
     {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"}
 )
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[\s'](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # A thousand times more in one country than in the next.
+_WITH_UNIT = re.compile(r"(.*\d)\s*(\D+)")
+_WIDE_DIGIT = re.compile("[\uff10-\uff19]")  # As East Asian keyboards type them.
 _FORMS = {
     mark: re.compile(
         rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?", re.ASCII
@@ -29,7 +32,7 @@ class Numbers:
         self._mark, self._is_stated = decimal, decimal is not None
         self._may_group = True
         if decimal is None:
-            cells = {cell for column in columns for cell in sheet.column(column)}
+            cells = {self._cell(row, column) for column in columns for row in range(len(sheet.rows))}
             marks = {marks[0] for cell in cells if len(marks := _possible_marks(_bare(cell))) == 1}
             self._may_group = len(marks) == 1
             if len(marks) < 2:
@@ -37,12 +40,21 @@ class Numbers:
 
     def read(self, row: int, column: int) -> float | None:
         """None, with a fault noted, unless the cell holds a finite number."""
-        cell = self._sheet.rows[row][column]
+        cell = self._cell(row, column)
         try:
             return self._value(cell)
         except ValueError as error:
             self._findings.fault(self._sheet.place(row, column), str(error))
             return None
+
+    def _cell(self, row: int, column: int) -> str:
+        """Without a unit that only repeats the heading's."""
+        cell = self._sheet.rows[row][column]
+        if cell[-1:].isalpha() and (match := _WITH_UNIT.fullmatch(cell)):
+            heading, unit = key_of(self._sheet.header[column]), key_of(match[2])
+            if heading.endswith(f"_{unit}") and not heading.endswith(f"_per_{unit}"):
+                return match[1]
+        return cell
 
     def _value(self, cell: str) -> float:
         text = _bare(cell)
@@ -73,6 +85,7 @@ class Numbers:
 
 
 def _bare(cell: str) -> str:
+    cell = unicodedata.normalize("NFKC", cell) if _WIDE_DIGIT.search(cell) else cell
     return _SPACED_THOUSANDS.sub("", cell.translate(_SPELLINGS).removeprefix("'").removesuffix("%").strip())
 
 

@@ -28,6 +28,7 @@ def net_of(document: Mapping[str, Any], findings: Findings, *, with_profiles: bo
     # Before version 1.6, scalars stood in a table of their own.
     entries |= _unwrap(entries.get("parameters", {})).get("parameter", {})
     net = pandapower.create_empty_network(add_stdtypes=False)
+    blanks = {key: net[key].copy() for key in net.keys() & _TABLES}
     for key in entries.keys() & _TABLES:
         if len((frame := _frame(entries[key], key, findings)).columns):
             net[key] = frame
@@ -52,6 +53,8 @@ def net_of(document: Mapping[str, Any], findings: Findings, *, with_profiles: bo
         findings.raise_if_any()
     if _numbers(net.format_version) < _numbers(pandapower.__format_version__):
         convert_format(net)
+    # An empty table comes out of JSON without the types of its columns.
+    net.update({key: blank for key, blank in blanks.items() if not len(net[key])})
     return net
 
 

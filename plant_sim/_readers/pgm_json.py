@@ -82,7 +82,7 @@ def _tables(document: Mapping[str, Any], findings: Findings) -> dict[str, list[t
         del data[kind]
     attributes = {kind: names for kind, names in document.get("attributes", {}).items() if kind in data}
     header = {"version": "1.0", "type": "input", "is_batch": False, "attributes": attributes}
-    arrays: Any = json_deserialize(json.dumps({**header, "data": data}))
+    arrays: Any = json_deserialize(_as_the_library_writes({**header, "data": data}))
     for error in validate_input_data(arrays, CalculationType.power_flow) or ():
         ids = [str(item[1] if isinstance(item, tuple) else item) for item in error.ids or ()]
         findings.fault(f"{error.component_str} {some(ids)}, {error.field_str}".replace("'", ""), str(error))
@@ -103,6 +103,16 @@ def _tables(document: Mapping[str, Any], findings: Findings) -> dict[str, list[t
         names = [raw.get("name") if isinstance(raw, dict) else None for raw in raw_rows]
         tables[kind] = [(Label(kind, row["id"], name), row) for name, row in zip(names, rows, strict=True)]
     return tables
+
+
+def _as_the_library_writes(document: Mapping[str, Any]) -> str:
+    """A script that went through pandas writes NaN for null, and 1.0 for an id."""
+
+    def number(text: str) -> float:
+        value = float(text)
+        return int(value) if value.is_integer() and abs(value) < 2**31 else value
+
+    return json.dumps(json.loads(json.dumps(document), parse_float=number, parse_constant=lambda _: None))
 
 
 def _in_service(tables: Mapping[str, list[tuple[Label, Row]]], kind: str) -> Iterator[tuple[Label, Row]]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from plant_sim._findings import Findings
 from plant_sim._readers.numbers import Numbers
 from plant_sim._readers.sheet import key_of, read_sheet
-from plant_sim._readers.times import seconds_from_midnight
+from plant_sim._readers.times import DAY_S, seconds_from_midnight
 from plant_sim._scenario.tables import ProfileTable
 
 ROWS_MAX = 600_000  # A year of minutes.
@@ -102,10 +102,19 @@ class ProfileFile:
         cells = [" ".join(row[column] for column in columns) for row in sheet.rows]
         places = [sheet.place(row, columns[-1]) for row in range(len(cells))]
         if _PLAIN_NUMBER.fullmatch(cells[0]):
-            self.findings.fault(
-                places[0],
-                f"{cells[0]} has no unit. Call the column time_s, time_min or time_h, "
-                "or format it as a date and time before saving",
-            )
-            return np.zeros(0)
+            return self._counted_dates(cells, places[0])
         return np.array(seconds_from_midnight(cells, places, date_order, self.findings) or [], dtype=float)
+
+    def _counted_dates(self, cells: Sequence[str], place: str) -> NDArray[np.float64]:
+        """Unix time, or a spreadsheet's count of days. Any other bare number could be in any unit."""
+        if all(map(_PLAIN_NUMBER.fullmatch, cells)):
+            counts = np.array([float(cell.replace(",", ".")) for cell in cells])
+            is_unix = 1e9 < counts.min() <= counts.max() < 4e9
+            is_days = (
+                30_000 < counts.min() <= counts.max() < min(counts.min() + 400, 70_000) and (counts % 1).any()
+            )
+            if is_unix or is_days:
+                times_s: NDArray[np.float64] = counts if is_unix else np.round(counts * DAY_S)
+                return times_s - float(times_s.min()) // DAY_S * DAY_S
+        self.findings.fault(place, f"{cells[0]} has no unit; call the column time_s, time_min or time_h")
+        return np.zeros(0)

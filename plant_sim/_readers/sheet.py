@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -19,7 +19,8 @@ _TITLE_ROWS_MAX = 100
 _DELIMITERS = "\t;,|"
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _UNITS = {"", "s", "min", "h", "w", "kw", "mw", "var", "kvar", "mvar", "percent", "pu", "a", "ka"}
-_UNITS |= {"m", "km", "ohm", "ohm_per_km"}
+_UNITS |= {"m", "km", "ohm", "ohm_per_km", "p_u", "hh_mm"}
+_SUM_LABELS = ("total", "totals", "sum", "summe", "gesamt", "grand_total")
 _AS_TEXT = re.compile(r'="(.*)"')  # How exports keep a spreadsheet from changing a cell.
 
 
@@ -66,6 +67,7 @@ def read_sheet(
         raise InputError(findings.source, f"has no header row with {expected}")
     _, header_line, delimiter, header = min(found)
 
+    ends = [column for column, name in enumerate(header) if {"from", "to"} & set(key_of(name).split("_"))]
     sheet = Sheet(list(header), [], [], delimiter)
     for line, cells in _rows(text, delimiter, findings):
         if line <= header_line or cells == header:
@@ -75,8 +77,13 @@ def read_sheet(
             findings.fault(f"line {line}", f"has more cells than the header{cause}")
             continue
         row = (cells + [""] * len(header))[: len(header)]
-        if not sheet.rows and all(key_of(cell) in _UNITS for cell in row) and not _has_names(header, row):
-            sheet.header[:] = [f"{name} {unit}".strip() for name, unit in zip(header, row, strict=True)]
+        # A bus may be called A, which is a unit, or Total.
+        is_data = bool(ends) and all(row[column] for column in ends) and any(map(str.isdigit, "".join(row)))
+        if not (is_data or sheet.rows) and all(key_of(cell) in _UNITS for cell in row):
+            sheet.header[:] = [_with_unit(name, unit) for name, unit in zip(header, row, strict=True)]
+            continue
+        if not is_data and key_of(next(filter(None, row))) in _SUM_LABELS:
+            findings.warnings.append(f"Line {line} of {findings.source} is taken for a sum, and left out.")
             continue
         sheet.rows.append(row)
         sheet.lines.append(line)
@@ -89,9 +96,8 @@ def read_sheet(
     return sheet
 
 
-def _has_names(header: Iterable[str], row: Iterable[str]) -> bool:
-    """A bus may be called A, which is also a unit."""
-    return any(cell and key_of(name) in ("from", "to") for name, cell in zip(header, row, strict=True))
+def _with_unit(heading: str, unit: str) -> str:
+    return heading if key_of(heading).endswith(key_of(unit)) else f"{heading} {unit}"
 
 
 def _text(path: Path, options: CsvOptions, findings: Findings) -> str:

@@ -110,6 +110,8 @@ class _Rows:
             self._findings.fault(f"{place}.bus", "is missing")
         # An inverter may be all reactive power, unless a profile is to multiply its active power.
         needs_power = profile is not None or (isinstance(device, Load) and "q_kvar" not in changes)
+        if table.p_kw is None and self._columns.is_broken:
+            return device  # The profile that could not be read might give its size.
         if needs_power and table.p_kw is None and not self._columns.gives_power(device.p_profile):
             self._findings.fault(f"{place}.p_kw", "is missing")
         if isinstance(device, Inverter) and isinstance(table, InverterTable):

@@ -59,13 +59,13 @@ class ProfileColumns:
                 self._add(ProfileFile(base / table.file, table, findings.within(table.file)))
             except InputError as error:
                 findings.include(error)
-        self._is_whole = len(self._files) == len(tables) and not findings.is_faulty("profiles")
+        self.is_broken = len(self._files) < len(tables) or findings.is_faulty("profiles")
 
     def bound(self, device: Device, profile: str | None, place: str) -> Device:
         """The device following the column that `profile` names, or else columns that carry its own name."""
         name = _folded(profile or device.name)
         active, reactive = self._by_name.get((name, False)), self._by_name.get((name, True))
-        if profile and not active and self._is_whole:
+        if profile and not (active or self.is_broken):
             headings = [column.heading for column in self._columns]
             self._findings.unknown(f"{place}.profile", "column of the profile files", profile, headings)
         changes: dict[str, Any] = {}
@@ -87,9 +87,9 @@ class ProfileColumns:
         return replace(device, **changes) if changes else device
 
     def gives_power(self, number: int | None) -> bool:
-        """Whether this column holds kW, and not factors. After a fault there is no telling, so it may."""
+        """Whether this column holds kW, and not factors."""
         if number is None:
-            return not self._is_whole
+            return False
         return self._columns[number - self._columns[0].number].peak_kilo is not None
 
     def finish(self) -> list[Profiles]:
