@@ -38,7 +38,7 @@ services:
     pull_policy: build
     command: [broker-demo]
     environment: {XDG_CONFIG_HOME: /run/peervolt}
-    tmpfs: ["/run/peervolt:size=4m,uid=1883,gid=1883"]
+    tmpfs: ["/tmp:size=8m,mode=1777", "/run/peervolt:size=4m,uid=1883,gid=1883"]
     volumes:
       - ./compose/demo/mosquitto.conf:/etc/peervolt/mosquitto.conf:ro,z
       - ./compose/demo/acl:/etc/peervolt/acl:ro,z
