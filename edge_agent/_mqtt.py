@@ -8,19 +8,19 @@ import logging
 import random
 import selectors
 import socket
-import ssl
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage, MQTTv5, MQTTv311, topic_matches_sub
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from edge_agent._broker_config import BrokerConfig
 from edge_agent._credentials import load_credentials
 from edge_agent._dial import Dial, hang_up, refusal
+from edge_agent._line import Line
 from edge_agent._log import SayOnce
 from edge_agent._payloads import PAYLOAD_BYTES_MAX
 from edge_agent._permissions import Permissions
@@ -30,9 +30,10 @@ from edge_agent._problems import PeerError
 PROBE = b'{"format":1,"probe":"ask"}'
 PROBE_ANSWER = b'{"format":1,"probe":"answer"}'
 
-BACKLOG_BYTES_MAX = 2**20  # Beyond what the kernel holds. Further messages are not sent.
 PACKETS_PER_LOOP_MAX = 200  # A flood cannot keep the owner from its own work.
 _ANSWER_WAIT_S = 10
+# amqtt misreads an MQTT 5 greeting and waits for more of it. So silence is a no, at the first contact.
+_MQTT5_WAIT_S, _MQTT5_LOOPBACK_WAIT_S = 5, 1
 _RETRY_FIRST_S = 0.1
 _RETRY_REFUSED_S = 5
 _UPKEEP_S = 0.5
@@ -67,13 +68,12 @@ class Connection:
         self._handlers: dict[str, Callable[[bytes], None]] = {}
         self._watchers: dict[str, Callable[[str, bytes, bool], None]] = {}
         self._protocol = MQTTv5
-        self._client: Client | None = None
-        self._socket: Any = None
+        self._proven_protocol: MQTTProtocolVersion | None = None
+        self._line: Line | None = None
         self._dial: Dial | None = None
-        self._inbox: list[MQTTMessage] = []
-        self._answer: ReasonCode | None = None
+        self._unsubscribed: list[str] = []
+        self._delivering = False
         self._problem: str | None = None
-        self._backlog_bytes = 0
         self._retry_s_max = retry_s_max
         self._failures = 0
         self._due_s = 0.0  # Of the next attempt, or of the broker's answer to this one.
@@ -98,28 +98,27 @@ class Connection:
     def subscribe(self, topic: str, handler: Callable[[bytes], None]) -> None:
         """Call `handler` with each live message, across reconnects. It may raise `PeerError`."""
         self._handlers[topic] = handler
-        self._request([topic])
+        self._unsubscribed.append(topic)
+        self._send_subscriptions()
 
     def watch(self, pattern: str, handler: Callable[[str, bytes, bool], None]) -> None:
         """As `subscribe`, but with wildcards and retained messages: `handler(topic, payload, retained)`."""
         self._watchers[pattern] = handler
-        self._request([pattern])
+        self._unsubscribed.append(pattern)
+        self._send_subscriptions()
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
-        client = self._client
-        if client is None or not self.connected or self._backlog_bytes > BACKLOG_BYTES_MAX:
+        line = self._line
+        if line is None or not self.connected:
             return
         if len(payload) > PAYLOAD_BYTES_MAX:
             self._once.warn(topic, f"not sent: {len(payload)} bytes on {topic}, over {PAYLOAD_BYTES_MAX}")
-            return
-        if topic in self.permissions.asked or not self.reports_denials:
-            client.publish(topic, payload, 0, retain)
+        elif self.permissions.would_ask(topic) and self.reports_denials and line.flush():
+            self.permissions.publish(line.client, topic, payload, retain)
         else:
-            self.permissions.publish(client, topic, payload, retain)
-        if client.want_write() and self._socket.fileno() >= 0:
-            if not self._backlog_bytes:
-                self._selector.modify(self._socket, selectors.EVENT_READ | selectors.EVENT_WRITE)
-            self._backlog_bytes += len(payload) + 1024  # paho's records of a message weigh about that.
+            line.queue(topic, payload, retain)
+            if not self._delivering:  # A handler's answers leave together.
+                line.flush()
 
     def loop(self, timeout_s: float) -> None:
         """Handle what has come, waiting up to `timeout_s` for the first of it. It may return early."""
@@ -134,13 +133,15 @@ class Connection:
             if not self._exchange(min(timeout_s, _UPKEEP_S)):
                 break
             timeout_s = 0
+        if self._line and not self.connected and now_s >= self._due_s:
+            self._give_up_waiting()
 
     def close(self) -> None:
         """Leave. The broker sends no will after a clean leave, so it is published from here."""
         if self._will:
             self.publish(*self._will, retain=True)
-        if self._client and self.connected:
-            self._client.disconnect()
+        if self._line and self.connected and self._line.flush():
+            self._line.client.disconnect()
         self._discard()
         self.connected = False
         self._selector.close()
@@ -149,42 +150,31 @@ class Connection:
 
     def _exchange(self, timeout_s: float) -> bool:
         """Read one packet and write what waits. True if there was any to read."""
-        client = self._client
-        if client is not None and client.socket() is None:
-            self._lose()
+        line = self._line
+        if line and not line.is_open:
+            self._lose(line)
             return False
-        # TLS may hold decrypted bytes that the selector cannot see.
-        readable = isinstance(self._socket, ssl.SSLSocket) and self._socket.pending() > 0
+        readable = line is not None and line.has_hidden_input
         for key, events in () if readable else self._selector.select(timeout_s):
             if key.fileobj is self._ear:
                 self._ear.recv(64)
             else:
                 readable = bool(events & selectors.EVENT_READ)
-        if client is None:
+        if line is None:
             return False
         if readable:
-            self._read(client)
-        if self._backlog_bytes:
-            client.loop_write()
-            if client.socket() is not None and not client.want_write():
-                self._backlog_bytes = 0
-                self._selector.modify(self._socket, selectors.EVENT_READ)
-        if self._answer is not None and not self.connected:
-            self._take_answer(self._answer)
-        elif client.socket() is None:
-            self._lose()
-        while self._inbox:
-            self._deliver(self._inbox.pop(0))
-        return readable
-
-    def _read(self, client: Client) -> None:
+            line.read()
+        if not self.connected and line.answer is not None:
+            self._take_answer(line.answer)
+            return False
+        self._delivering = True
         try:
-            client.loop_read()
-        except Exception:
-            # Only paho's parser and our one-line callbacks run here; on bytes that are not MQTT it may
-            # raise anything.
-            self._discard()
-            self._fail(f"{self._config.address} does not speak MQTT: check the port")
+            while line.inbox:
+                self._deliver(line.inbox.popleft())
+        finally:
+            self._delivering = False
+        line.flush()
+        return readable
 
     def _deliver(self, message: MQTTMessage) -> None:
         topic, payload = "a topic that is not UTF-8", bytes(message.payload)
@@ -211,12 +201,7 @@ class Connection:
         if self._dial is not None:
             if self._dial.done:
                 self._adopt(self._dial, now_s)
-        elif now_s < self._due_s:
-            return
-        elif self._client is not None:
-            self._discard()
-            self._fail(f"{self._config.address} takes connections but does not answer: is it a broker?")
-        else:
+        elif self._line is None and now_s >= self._due_s:
             self._dial = Dial(self._new_client(), self._config, self._bell)
             self._dial.start()
 
@@ -232,8 +217,6 @@ class Connection:
         if self._will:
             client.will_set(*self._will, retain=True)
         client.on_socket_open = _send_without_delay
-        client.on_message = lambda _client, _data, message: self._inbox.append(message)
-        client.on_connect = lambda _client, _data, _flags, reason, _more: setattr(self, "_answer", reason)
         client.on_subscribe = self.permissions.on_subscribe
         return client
 
@@ -242,12 +225,23 @@ class Connection:
         if dial.problem or dial.client.socket() is None:
             self._fail(dial.problem or hang_up(self._config))
             return
-        self._client, self._socket = dial.client, dial.client.socket()
-        self._selector.register(self._socket, selectors.EVENT_READ)
-        self._due_s = now_s + _ANSWER_WAIT_S
+        self._line = Line(dial.client, self._selector)
+        short_s = _MQTT5_LOOPBACK_WAIT_S if self._config.address.is_loopback else _MQTT5_WAIT_S
+        self._due_s = now_s + (short_s if self._may_fall_back else _ANSWER_WAIT_S)
+
+    @property
+    def _may_fall_back(self) -> bool:
+        return self._protocol == MQTTv5 and self._proven_protocol is None
+
+    def _give_up_waiting(self) -> None:
+        self._discard()
+        if self._may_fall_back:
+            self._protocol, self._due_s = MQTTv311, 0
+        else:
+            self._proven_protocol = None  # It may be another broker by now.
+            self._fail(f"{self._config.address} takes connections but does not answer: is it a broker?")
 
     def _take_answer(self, answer: ReasonCode) -> None:
-        self._answer = None
         if answer.value == _UNSUPPORTED_PROTOCOL and self._protocol == MQTTv5:
             self._discard()
             self._protocol, self._due_s = MQTTv311, 0
@@ -268,29 +262,32 @@ class Connection:
             version = "5" if self._protocol == MQTTv5 else "3.1.1"
             _log.info(f"connected to {self._config.address} with MQTT {version}")
         self.connected, self._problem, self._failures, self._just_lost = True, None, 0, False
+        self._proven_protocol = self._protocol
         self.permissions.forget()
-        self._request([*self._handlers, *self._watchers])
+        self._unsubscribed = [*self._handlers, *self._watchers]
+        self._send_subscriptions()
         if self._on_change:
             self._on_change(True)
 
-    def _request(self, topics: Iterable[str]) -> None:
-        if self._client and self.connected:
-            self.permissions.subscribe(self._client, list(topics))
+    def _send_subscriptions(self) -> None:
+        if self._unsubscribed and self._line and self.connected and self._line.flush():
+            self.permissions.subscribe(self._line.client, self._unsubscribed)
+            self._unsubscribed = []
 
     def _keep_up(self, now_s: float) -> None:
         self._upkeep_s = now_s + _UPKEEP_S
         self.permissions.age(now_s)
-        if self._client:
-            self._client.loop_write()
-            self._client.loop_misc()
+        self._send_subscriptions()
+        if self._line:
+            self._line.keep_alive(now_s)
 
-    def _lose(self) -> None:
-        if self._client is None:
-            return
+    def _lose(self, line: Line) -> None:
         self._discard()
         if self.connected:
             self._fail(f"lost the connection to {self._config.address}")
-        elif self._protocol == MQTTv5:
+        elif line.garbled:
+            self._fail(f"{self._config.address} does not speak MQTT: check the port")
+        elif self._may_fall_back:
             # Some brokers for 3.1.1 hang up on MQTT 5 without a word.
             self._protocol, self._due_s = MQTTv311, 0
         else:
@@ -301,7 +298,7 @@ class Connection:
         if problem != self._problem and not twin:
             self._once.warn(problem, problem, again=self._problem is None)
         self._problem = problem
-        self._protocol = MQTTv5
+        self._protocol = self._proven_protocol or MQTTv5
         if wait_s is None:
             growing_s = _RETRY_FIRST_S * 2 ** min(self._failures, 10)
             wait_s = _RETRY_REFUSED_S if twin else min(growing_s, self._retry_s_max)
@@ -319,11 +316,9 @@ class Connection:
         return f'the broker keeps dropping "{self._client_id}": it seems to be started twice; stop one'
 
     def _discard(self) -> None:
-        if self._socket is not None:
-            self._selector.unregister(self._socket)
-            self._socket.close()
-        self._client = self._socket = self._answer = None
-        self._backlog_bytes = 0
+        if self._line:
+            self._line.close()
+        self._line = None
 
 
 def _send_without_delay(_client: Client, _data: object, connection: Any) -> None:

@@ -20,7 +20,7 @@ _log = logging.getLogger(__name__)
 
 class Permissions:
     def __init__(self, config: BrokerConfig) -> None:
-        self.asked: set[str] = set()
+        self._asked: set[str] = set()
         self.may_write: dict[str, bool] = {}
         self._user = f'"{config.username}"' if config.username else "this client"
         self._denials: dict[tuple[str, str], str] = {}
@@ -32,16 +32,16 @@ class Permissions:
     def problems(self) -> list[str]:
         return list(self._denials.values())
 
+    def would_ask(self, topic: str) -> bool:
+        return topic not in self._asked and len(self._publishing) < _PENDING_MAX
+
     def publish(self, client: Client, topic: str, payload: bytes, retain: bool) -> None:
-        if len(self._publishing) >= _PENDING_MAX:
-            client.publish(topic, payload, 0, retain)
-            return
-        self.asked.add(topic)
+        self._asked.add(topic)
         client.on_publish = self._on_publish
         self._publishing[client.publish(topic, payload, 1, retain).mid] = topic
 
     def subscribe(self, client: Client, topics: list[str]) -> None:
-        if topics and (number := client.subscribe([(topic, 0) for topic in topics])[1]) is not None:
+        if (number := client.subscribe([(topic, 0) for topic in topics])[1]) is not None:
             self._subscribing[number] = topics
 
     def on_subscribe(
@@ -54,11 +54,11 @@ class Permissions:
         """Ask again now and then: a broker may reload its ACL while we stay connected."""
         if now_s >= self._ask_again_s:
             self._ask_again_s = now_s + _ASK_AGAIN_S
-            self.asked.clear()
+            self._asked.clear()
 
     def forget(self) -> None:
         """Start over on a new connection. Denials stand until the broker says otherwise."""
-        self.asked.clear()
+        self._asked.clear()
         self._publishing.clear()
         self._subscribing.clear()
 

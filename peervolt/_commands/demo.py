@@ -1,6 +1,5 @@
 """`peervolt demo`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -39,34 +38,37 @@ def run(
     allow_plaintext: options.AllowPlaintextOption = False,
 ) -> None:
     """Watch real agent processes hold a simulated feeder's voltage, over MQTT."""
-    with stop_on_signals() as stop:
-        from peervolt._demo.dashboard import DashboardSettings, choose_port
-        from peervolt._demo.launcher import DemoSettings, run_demo
-        from plant_sim._results import write_results
+    from peervolt._conclusion import conclude
+    from peervolt._demo.dashboard import DashboardSettings, choose_port
+    from peervolt._demo.launcher import DemoSettings, run_demo
+    from peervolt._results_dir import claim_results_dir
 
-        login = {
-            "username": username,
-            "password_file": password_file,
-            "ca_file": ca_file,
-            "cert_file": cert_file,
-            "key_file": key_file,
-            "allow_plaintext": allow_plaintext,
-        }
-        if broker is None and (given := [key for key, value in login.items() if value]):
-            raise InputError(f"--{given[0].replace('_', '-')}", "only goes with --broker")
-        scenario = options.load(reference, controller, overrides)
-        settings = DemoSettings(
-            speed=None if speed is None else check_speed(speed),
-            broker=None if broker is None else broker_from_flags(broker, **login),
-            sunspec=None if sunspec is None else parse_options(sunspec),
-            dashboard=None
-            if no_dashboard
-            else DashboardSettings(choose_port(port), reference, controller, overrides or []),
-        )
-        out = out or Path("out")
-        out.mkdir(parents=True, exist_ok=True)
-        if result := run_demo(scenario, settings, stop):
-            write_results(result, out)
-            print(result.summary())
+    login = {
+        "username": username,
+        "password_file": password_file,
+        "ca_file": ca_file,
+        "cert_file": cert_file,
+        "key_file": key_file,
+        "allow_plaintext": allow_plaintext,
+    }
+    if broker is None and (given := [key for key, value in login.items() if value]):
+        raise InputError(f"--{given[0].replace('_', '-')}", "only goes with --broker")
+    scenario = options.load(reference, controller, overrides)
+    settings = DemoSettings(
+        speed=None if speed is None else check_speed(speed),
+        broker=None if broker is None else broker_from_flags(broker, **login),
+        sunspec=None if sunspec is None else parse_options(sunspec),
+        dashboard=None
+        if no_dashboard
+        else DashboardSettings(choose_port(port), reference, options.overrides_of(controller, overrides)),
+    )
+    out_dir = claim_results_dir(out, f"{scenario.name}-demo")
+    with stop_on_signals() as stop:
+        try:
+            if result := run_demo(scenario, settings, stop):
+                conclude(result, out_dir)
+        finally:
+            if out is None and not any(out_dir.iterdir()):
+                out_dir.rmdir()
     if stop.signal_number:
         raise typer.Exit(128 + stop.signal_number)

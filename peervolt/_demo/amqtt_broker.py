@@ -16,5 +16,5 @@ async def _serve(port: int) -> None:
 
 
 if __name__ == "__main__":
-    logging.basicConfig(level=logging.ERROR)
+    logging.disable()  # It would log a traceback for each client that tries MQTT 5.
     asyncio.run(_serve(int(sys.argv[1])))

@@ -15,11 +15,10 @@ _USUAL_PORT = 8080
 
 @dataclass(frozen=True, slots=True)
 class DashboardSettings:
-    """With SCENARIO, --controller and --set as the user gave them."""
+    """With SCENARIO and its overrides as the user gave them."""
 
     port: int
     reference: str
-    controller: str | None
     overrides: Sequence[str]
 
     def command(self, broker: BrokerConfig) -> list[str]:
@@ -28,7 +27,6 @@ class DashboardSettings:
             flag = f"--{key.replace('_', '-')}"
             flags.append(flag if value is True else f"{flag}={value}")
         flags += [f"--set={override}" for override in self.overrides]
-        flags += [f"--controller={self.controller}"] if self.controller else []
         return python_module("peervolt", "dashboard", *flags, "--", self.reference)
 
 
