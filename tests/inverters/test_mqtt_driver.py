@@ -1,7 +1,9 @@
 """The driver for bridged devices, on a clock and a bus that the test holds."""
 
 import json
+import tomllib
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -164,3 +166,11 @@ def test_real_inverters_start_watched_and_name_their_topics_for_the_acl():
     assert bridged.watch_only and sunspec.watch_only
     assert bridged.topics(Topics("f"), "a") == (("v", "p", "q"), ("set",))
     assert sunspec.topics(Topics("f"), "a") == ((), ())
+
+
+def test_the_manuals_example_does_what_it_says():
+    page = (Path(__file__).parents[2] / "docs" / "inverters.md").read_text()
+    table = tomllib.loads(page.split("```toml")[1].split("```")[0])["inverter"]
+    bridge = Bridge(**table, watch_only=False)
+    bridge.driver.set_q(-1.5, valid_for_s=30)
+    assert f"`{bridge.sent[0][1].decode()}`" in page
