@@ -8,6 +8,7 @@ from typing import Literal
 from plant_sim._grid import Branch
 from plant_sim._scenario.model import Scenario
 
+_WAY_DRAWN_WHOLE_MAX = 16  # A longer chain of agents is folded, to fit a screen.
 _LOADS_DRAWN_MAX = 12  # On a larger grid, buses that only have loads would crowd out the inverters.
 
 
@@ -100,7 +101,7 @@ def _add_bus(sketch: Sketch, place: Place, agents: list[str]) -> int:
 
 
 def sketch_agents(links: Iterable[tuple[str, str]]) -> Sketch:
-    """Nothing says where the source is, so each connected group is drawn from one of its far ends."""
+    """Nothing says where the source is, so each connected group is drawn from an end, or its middle."""
     sketch = Sketch(is_grid=False)
     links = list(links)
     names = sorted({name for link in links for name in link})
@@ -110,12 +111,22 @@ def sketch_agents(links: Iterable[tuple[str, str]]) -> Sketch:
     for start in range(len(names)):
         if start in index_of:
             continue
-        far_end = next(reversed(_search(adjacent, [start])))
-        for node, parent in _search(adjacent, [far_end]).items():
+        way = _longest_way(adjacent, start)
+        root = way[len(way) // 2 if len(way) > _WAY_DRAWN_WHOLE_MAX else 0]
+        for node, parent in _search(adjacent, [root]).items():
             above = None if parent is None else index_of[parent]
             hops = 0 if above is None else sketch.places[above].distance + 1
             index_of[node] = sketch.add(Place("agent", names[node], above, hops))
     return sketch
+
+
+def _longest_way(adjacent: dict[int, list[int]], start: int) -> list[int]:
+    far_end = next(reversed(_search(adjacent, [start])))
+    parents = _search(adjacent, [far_end])
+    way = [next(reversed(parents))]
+    while (parent := parents[way[-1]]) is not None:
+        way.append(parent)
+    return way
 
 
 def _adjacency(pairs: Iterable[tuple[int, int]]) -> dict[int, list[int]]:

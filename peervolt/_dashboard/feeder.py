@@ -156,8 +156,9 @@ class Feeder:
         if self.is_simulated:
             return  # The plant has told the causes, which say more than these effects.
         for news, names in names_by_news.items():
-            self.note(f"{listing(names)} {news}")
-            _log.info(f"{self.name}: {listing(names)} {news}")
+            who = "all agents" if len(names) == len(self.gateways) > 1 else listing(names)
+            self.note(f"{who} {news}")
+            _log.info(f"{self.name}: {who} {news}")
 
 
 def _news(gateway: Gateway, presence: Presence, before: Status | None) -> str | None:

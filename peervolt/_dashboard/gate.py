@@ -68,7 +68,10 @@ def open_gate(host: str, token_file: Path | None, names: Sequence[str], *, on_lo
     for name in names:
         if not name or _name_in(name) != name.lower():
             raise InputError("--allow-host", f"{name!r} is not allowed: give a name without scheme or port")
-    return Gate(_read_token(token_file) if token_file else None, frozenset(map(str.lower, (*names, host))))
+    return Gate(
+        _read_token(token_file) if token_file else None,
+        frozenset(name.lower() for name in (*names, host) if name),
+    )
 
 
 def _read_token(path: Path) -> str:

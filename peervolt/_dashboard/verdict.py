@@ -59,14 +59,14 @@ def _judge_feeder(feeder: Feeder) -> Verdict:
         if any(gateway.live for gateway in gateways):
             return Verdict("warning", "No inverter gives a reading", "No voltage is known.")
         return Verdict("unknown", "Waiting for agents", "What the broker has kept is of unknown age.")
-    if silent:
-        where = " where it is measured" if unmeasured else ""
-        return Verdict("warning", f"{silence}; the voltage is in band{where}", detail)
     if feeder.band_pu is None:
-        return Verdict("unknown", "No agent states its voltage band", detail)
+        return Verdict("warning", silence or "No agent states its voltage band", detail)
+    if silent:
+        band = "in band where measured" if unmeasured else "the voltage is in band"
+        return Verdict("warning", f"{silence}; {band}", detail)
     if unmeasured:
         level: Level = "warning" if concerns(feeder) else "unknown"
-        return Verdict(level, f"In band where it is measured; no reading from {listing(unmeasured)}", detail)
+        return Verdict(level, f"In band where measured; no reading from {listing(unmeasured)}", detail)
     if names := list(dict.fromkeys(name for concern in concerns(feeder) for name in concern.agents)):
         verb = "needs" if len(names) == 1 else "need"
         return Verdict("warning", f"In band, but {listing(names)} {verb} attention", detail)
@@ -83,8 +83,8 @@ def _voltage_trouble(feeder: Feeder) -> str | None:
         return None
     name = max(outside, key=lambda name: abs(outside[name].excess_pu))
     fault = "Overvoltage" if outside[name].excess_pu > 0 else "Undervoltage"
-    more = f", and {len(outside) - 1} more out of band" if len(outside) > 1 else ""
-    return f"{fault} at {name}: {outside[name].v_pu:.3f} p.u.{more}"
+    more = f" and {len(outside) - 1} more" if len(outside) > 1 else ""
+    return f"{fault} at {name} ({outside[name].v_pu:.3f} p.u.){more}"
 
 
 def _per_unit(value: float) -> str:
@@ -93,6 +93,8 @@ def _per_unit(value: float) -> str:
 
 def _silence(feeder: Feeder, gateways: list[Gateway]) -> str:
     quiet_s = min(gateway.quiet_s(feeder.now_s) for gateway in gateways) * feeder.speed
+    if quiet_s < 1:
+        return "silent"
     is_exact = len(gateways) == 1 and gateways[0].heard_s is not None
     return f"silent for {'' if is_exact else 'at least '}{duration(quiet_s)}"
 
@@ -108,17 +110,17 @@ def _activity(feeder: Feeder) -> str:
             return f"No control yet. The agents start in {duration(demo.start_s - demo.time_s)}."
     modes = Counter(gateway.live.mode for gateway in feeder.gateways.values() if gateway.live)
     q_kvar = sum(point.q_kvar or 0 for point in feeder.points.values())
-    effort = f"The inverters {'absorb' if q_kvar < 0 else 'inject'} {abs(q_kvar):.1f} kvar"
-    if all(abs(point.q_kvar or 0) < _IDLE_KVAR for point in feeder.points.values()):
-        effort = "The inverters use no reactive power"
+    verb, effect = ("absorb", "lower") if q_kvar < 0 else ("inject", "raise")
+    effort = f"The inverters {verb} {abs(q_kvar):.1f} kvar to {effect} the voltage."
+    if abs(q_kvar) < _IDLE_KVAR:
+        effort = "Reactive power is zero in total."
     if demo and demo.controller == "central":
-        return f"{effort}, as a central controller tells them."
+        return f"A central controller decides. {effort}"
     if together := modes["coordinated"] + modes["infeasible"]:
-        who = "1 agent" if together == 1 else f"{together} agents"
-        rest = f"; {modes['local']} acting alone" if modes["local"] else ""
-        return f"{effort}, as agreed between neighbours by {who}{rest}."
+        who = "1 agent coordinates" if together == 1 else f"{together} agents coordinate"
+        return f"{who}, {modes['local']} alone. {effort}" if modes["local"] else f"{who}. {effort}"
     if modes["local"]:
-        return f"{effort}. Each sees only its own voltage, and cannot know that another needs help."
+        return f"Each agent acts alone, on its own voltage. {effort}"
     return "No agent is controlling its inverter."
 
 

@@ -5,7 +5,7 @@ import { byName, minutesAndSeconds } from "./format.js";
 import { store } from "./store.js";
 import { showSymbol, symbol } from "./symbols.js";
 
-const CONCERNS_MAX = 4;
+const CONCERNS_MAX = 3;
 const NAMES_MAX = 5;
 
 let announced = "";

@@ -37,7 +37,10 @@ export function drawCharts() {
   const samples = store.samples.filter(({ time_s }) => time_s >= clock_s - find("#window").value * period_s);
   const startS = Math.min(samples[0]?.time_s ?? clock_s, clock_s - PERIODS_MIN * period_s);
   const present = agents.filter((agent) => agent.v_pu != null);
-  const values = new Map(present.map((agent) => [agent.name, [agent.v_pu, agent.q_kvar, agent.multipliers]]));
+  const values = new Map();
+  for (const { name, v_pu, q_kvar, multipliers = {} } of present) {
+    values.set(name, [v_pu, q_kvar, Object.keys(multipliers).length ? multipliers : null]);
+  }
   samples.push({ time_s: clock_s, values });
 
   drawTimeline(find("#voltage"), samples, startS, {

@@ -1,8 +1,8 @@
 // The one-line diagram. The server gives each place a column and a row; this fits them to the screen.
 
 import { find, html, set, svg, sync, write } from "./dom.js";
-import { STATE_TEXT, shorten } from "./format.js";
-import { drawLinks } from "./links.js";
+import { STATE_TEXT } from "./format.js";
+import { drawLinks, isTangle } from "./links.js";
 import { store } from "./store.js";
 import { symbol } from "./symbols.js";
 import { cardShape, createTile, flatShape, updateTile, uprightShape } from "./tile.js";
@@ -28,11 +28,14 @@ export function drawDiagram(actions) {
       isFlagged: flagged.has(name),
     });
   }
-  drawLinks(drawn, feeder.links, store.selected);
+  drawLinks(drawn, feeder, store.selected);
   reveal(store.selected);
   write(find("#map-title"), diagram.is_grid ? "The feeder" : "The agents");
+  const { scrollHeight, scrollWidth, clientHeight } = find("#diagram-frame");
+  const scrolls = scrollHeight > clientHeight || scrollWidth > roomPx;
   const note = diagram.is_grid ? "Select an inverter for details" : "Give a scenario to see the cables too";
-  write(find("#map-note"), note);
+  write(find("#map-note"), scrolls ? `Scroll to see all ${store.agents.size}` : note);
+  find("#diagram-frame").classList.toggle("framed", scrolls);
   showLegend();
 }
 
@@ -48,8 +51,11 @@ function fit(places, roomPx) {
   });
   const marginPx = 10;
   const columnPx = Math.min(Math.max((roomPx - 2 * marginPx) / across.total, COLUMN_PX_MIN), COLUMN_PX_MAX);
-  const hasCards = columnPx >= 118 && store.agents.size <= CARDS_MAX;
+  const hasCards = columnPx >= 104 && store.agents.size <= CARDS_MAX;
   const shape = (hasCards ? cardShape : columnPx >= 60 ? flatShape : uprightShape)(columnPx);
+  // Links between inverters of one row hang below it.
+  const rows = cells.filter((_, index) => places[index].kind === "agent").map(([, row]) => row);
+  if (new Set(rows).size < rows.length && !isTurned) shape.pitch += shape.hang;
   const width = Math.max(roomPx, Math.floor(columnPx * across.total + 2 * marginPx));
   const left = (width - columnPx * across.total) / 2;
   const points = cells.map(([column, row]) => [
@@ -85,7 +91,8 @@ function build(diagram, roomPx, actions) {
   });
   for (const [a, b] of ties) {
     const [[x1, y1], [x2, y2]] = [points[a], points[b]];
-    const [bowX, bowY] = Math.abs(x2 - x1) > Math.abs(y2 - y1) ? [0, shape.pitch] : [shape.width, 0];
+    // Along a row or column it bows out, to pass the inverters between its ends.
+    const [bowX, bowY] = [x1 === x2 ? 1.3 * shape.width : 0, y1 === y2 ? -1.3 * shape.height : 0];
     cables.append(svg("path", { d: `M${x1} ${y1}Q${(x1 + x2) / 2 + bowX} ${(y1 + y2) / 2 + bowY} ${x2} ${y2}` }));
   }
   const hadFocus = find("#diagram").contains(document.activeElement);
@@ -100,7 +107,7 @@ function busMark(place, [x, y], shape) {
   mark.append(svg("title", {}, place.name));
   if (place.kind === "source") {
     mark.append(svg("circle", { r: 15, class: "hollow" }), svg("path", { d: "M-8 0q4-9 8 0t8 0" }));
-    if (isRoomy) mark.append(svg("text", { y: -22 }, shorten(`grid (${place.name})`, 14)));
+    if (isRoomy) mark.append(svg("text", { y: -22 }, "grid"));
     return mark;
   }
   mark.append(svg("circle", { r: 4.5 }));
@@ -145,18 +152,20 @@ function reveal(name) {
 }
 
 function showLegend() {
-  const { agents, links } = store.feeder;
+  const { agents, links, concerns } = store.feeder;
   const sample = (kind, ...parts) =>
     svg("svg", { class: `sample ${kind}`, viewBox: "0 0 26 12", "aria-hidden": true }, ...parts);
   const line = (state) => svg("path", { d: "M1 6H25", class: state });
   const bar = (kind, x, width) => svg("rect", { class: kind, x, y: 3, width, height: 6 });
   const states = drawn.shape.kind === "roomy" ? [] : Object.keys(STATE_TEXT);
+  const share = isTangle(links, agents) ? ` (${links.length} links; the selected agent's are drawn)` : "";
   const entries = [
     store.diagram.is_grid && ["cable", () => sample("cables", line())],
-    links.length && ["messages between agents", () => sample("links", line("up"))],
+    links.length && [`messages between agents${share}`, () => sample("links", line("up"))],
     links.some(({ state }) => state !== "up") && ["link down", () => sample("links", line("down"))],
     ["reactive power: left absorbs, right injects", () => sample("tile", bar("range", 0, 26), bar("used", 4, 9))],
     agents.some((agent) => agent.excess_pu) && ["out of band", () => html("b", { class: "arrows" }, "▲▼")],
+    states.length && concerns.some(({ level }) => level === "warning") && ["needs attention", () => symbol("warning")],
     ...states
       .filter((state) => agents.some((agent) => agent.state === state))
       .map((state) => [STATE_TEXT[state], () => symbol(state)]),

@@ -36,9 +36,11 @@ export function showInspector(actions) {
 
 function factsOf(agent) {
   const withUnit = (value, digits, unit) => (value == null ? "–" : `${fixed(value, digits)} ${unit}`);
-  const range = `${fixed(agent.q_min_kvar, 1)} to ${withUnit(agent.q_max_kvar, 1, "kvar")}`;
+  const from = agent.q_min_kvar === -agent.q_max_kvar ? "±" : `${fixed(agent.q_min_kvar, 2)} to `;
+  const range = from + withUnit(agent.q_max_kvar, 2, "kvar");
   return [
-    ["Voltage", agent.v_pu == null ? "–" : `${voltage(agent)} p.u.`],
+    // Only a simulated plant knows the voltage at a silent agent.
+    [agent.mode || agent.v_pu == null ? "Voltage" : "Plant's voltage", agent.v_pu == null ? "–" : `${voltage(agent)} p.u.`],
     ["Active power", withUnit(agent.p_kw, 1, "kW")],
     ["Reactive power", withUnit(agent.q_kvar, 2, "kvar")],
     ["Set-point", withUnit(agent.setpoint_kvar, 2, "kvar")],

@@ -5,8 +5,13 @@ import { linkText } from "./format.js";
 
 const MOVING_MAX = 24; // Moving dashes repaint the whole diagram.
 
-export function drawLinks({ linkLayer, pointOf, shape, width }, links, selected) {
-  const isRoomy = shape.kind === "roomy";
+// Under `paper`, all houses along one main cable are neighbours, and their links would hide the feeder.
+export const isTangle = (links, agents) => links.length > Math.max(1.5 * agents.length, 6);
+
+export function drawLinks({ linkLayer, pointOf, shape, width }, { links, agents }, selected) {
+  const isThinned = isTangle(links, agents);
+  const isRoomy = shape.kind === "roomy" && !isThinned;
+  if (isThinned) links = links.filter(({ ends, state }) => ends.includes(selected) || state === "cut");
   linkLayer.classList.toggle("moving", links.length <= MOVING_MAX);
   sync(
     linkLayer,
@@ -21,8 +26,8 @@ export function drawLinks({ linkLayer, pointOf, shape, width }, links, selected)
       const [line, label, title] = group.children;
       const isBroken = link.state === "cut" || link.state === "down";
       const thickness = link.state === "up" ? Math.min(1.2 + Math.log10(1 + link.messages), 4) : 1.5;
-      set(group, { class: isRoomy || link.ends.includes(selected) ? null : "faint" });
-      set(line, { class: link.state, "stroke-width": thickness.toFixed(1) });
+      set(group, { class: isRoomy || (!isThinned && link.ends.includes(selected)) ? null : "faint" });
+      set(line, { class: link.state, "stroke-width": (isThinned ? thickness / 2 : thickness).toFixed(1) });
       set(label.firstChild, { d: isBroken ? "M-4-4l8 8m0-8l-8 8" : null });
       write(set(label.lastChild, { y: isBroken ? 18 : 4 }), isRoomy ? linkText(link) : "");
       write(title, `${link.ends.join(" – ")}: ${linkText(link)}`);
@@ -42,7 +47,7 @@ function curve([x1, y1], [x2, y2], shape, width) {
   } else {
     // Below the straight line, as cables turn above it.
     const slope = Math.sign((x2 - x1) * (y2 - y1));
-    [bowX, bowY] = [(-slope * shape.width) / 5, shape.height / 5];
+    [bowX, bowY] = [-slope * 22, shape.height / 5];
   }
   // A cubic curve reaches three quarters of the way to its control points.
   const control = (x, y) => [x + bowX / 0.75, y + bowY / 0.75].map(Math.round);

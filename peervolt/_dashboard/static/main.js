@@ -11,7 +11,8 @@ import { drawProfile } from "./profile.js";
 import { showEvents, showRoster } from "./roster.js";
 import { select, store, takeLoss, takeUpdate } from "./store.js";
 
-const WIDE_FROM_COLUMNS = 8;
+const WIDE_FROM_COLUMNS = 6;
+const WINDOW_PX_MIN = 200; // A chart's axes alone need about that much.
 
 const actions = {
   select(name) {
@@ -35,6 +36,7 @@ function redraw() {
 
 function draw() {
   isDue = false;
+  if (innerWidth < WINDOW_PX_MIN) return;
   showBanner(actions);
   find("#feeder").hidden = !store.agents.has(store.selected) || !store.feeder;
   if (find("#feeder").hidden) return;

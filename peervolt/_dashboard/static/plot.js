@@ -13,15 +13,16 @@ export function extent(values) {
   return low <= high ? [low, high] : null;
 }
 
-// Shows the nearer limit always, and the other only if the voltage comes near it.
+// Leaves out the farther limit while the voltage is close to the other, where the detail matters.
 export function voltageRange(measured, band) {
   const [low, high] = measured ?? band ?? [0.95, 1.05];
   if (!band) return [low, high];
   const [lower, upper] = band;
   const nearer = upper - high <= low - lower ? upper : lower;
-  const range = extent([low, high, nearer]);
+  const isClose = Math.min(upper - high, low - lower) < (upper - lower) / 4;
   const room = (upper - lower) / 12;
-  return extent([...range, nearer - room, nearer + room]);
+  const limits = isClose && measured ? [nearer - room, nearer + room] : [lower - room, upper + room];
+  return extent([low, high, ...limits]);
 }
 
 // Clears `element`, draws the value axis, and returns the plot's edges and its scale.

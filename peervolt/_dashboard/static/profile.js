@@ -28,7 +28,7 @@ export function drawProfile(actions) {
   drawBand(plot, band_pu);
   const y = plot.bottom + 16;
   if (is_grid) plot.add("text", { class: "tick", x: plot.left, y }, "source");
-  const axis = is_grid ? "impedance from the source →" : "links from one end of the agents' graph →";
+  const axis = is_grid ? "impedance from the source →" : "links from the diagram's first agent →";
   plot.add("text", { class: "tick end", x: plot.right, y }, axis);
   if (!spots.size) return drawMessage(plot, "No current readings");
 
@@ -38,25 +38,34 @@ export function drawProfile(actions) {
     if (from) plot.add("path", { class: "slope", d: `M${from}L${pointOf(spot)}` });
   }
   const isCrowd = spots.size > LABELS_MAX;
-  for (const spot of spots.values()) drawSpot(plot, spot, pointOf(spot), isCrowd, actions);
+  const isLabelled = ({ name }) => !isCrowd || name === store.selected;
+  for (const spot of spots.values()) drawSpot(plot, spot, pointOf(spot), isLabelled(spot) ? 5 : 3, actions);
+  const labelled = [...spots.values()].filter(isLabelled);
+  const taken = labelled.map(pointOf);
+  for (const spot of labelled) drawLabel(plot, shorten(spot.name, 12), pointOf(spot), taken);
 }
 
-function drawSpot(plot, { name, agent }, [x, y], isCrowd, actions) {
-  const isSelected = name === store.selected;
+function drawSpot(plot, { name, agent }, [x, y], size, actions) {
   const side = bandSide(agent);
-  const size = isCrowd && !isSelected ? 3 : 5;
   const tip = (side === "over" ? -1.3 : 1.3) * size;
   const d = side
     ? `M${x} ${y + tip}l${1.2 * size} ${-1.7 * tip}h${-2.4 * size}z`
     : `M${x - size} ${y}a${size} ${size} 0 1 0 0-.01z`;
   const mark = plot.add("path", { class: "spot", "data-band": side, d }, svg("title", {}, describe(agent)));
   mark.onpointerdown = () => actions.select(name);
-  if (isCrowd && !isSelected) return;
-  // Neighbours in the chart take turns above and below.
-  const taken = [...mark.parentNode.querySelectorAll(".spot-label")];
-  const isFree = (top) =>
-    top > plot.top + 8 &&
-    taken.every((label) => Math.abs(label.dataset.x - x) > 44 || Math.abs(label.getAttribute("y") - top) > 13);
-  const kind = `spot-label ${x > plot.right - 40 ? "end" : "middle"}`;
-  plot.add("text", { class: kind, "data-x": x, x, y: isFree(y - 10) ? y - 10 : y + 19 }, shorten(name, 12));
+}
+
+// On the first side of the spot that is inside the plot and clear of the `taken` points.
+function drawLabel(plot, text, [x, y], taken) {
+  const halfPx = 3.3 * text.length;
+  const beside = halfPx + 9;
+  const sides = [[x, y - 14], [x - beside, y], [x + beside, y], [x, y + 15], [x - halfPx, y + 15]];
+  const fits = ([centreX, centreY]) =>
+    centreX - halfPx > plot.left &&
+    centreX + halfPx < plot.right &&
+    centreY - 6 > plot.top &&
+    taken.every(([otherX, otherY]) => Math.abs(otherX - centreX) > halfPx + 6 || Math.abs(otherY - centreY) > 12);
+  const [centreX, centreY] = sides.find(fits) ?? sides.at(-1);
+  taken.push([centreX - halfPx, centreY], [centreX + halfPx, centreY]);
+  plot.add("text", { class: "spot-label middle", x: centreX, y: centreY + 4 }, text);
 }

@@ -13,7 +13,20 @@ export const store = {
   selected: null,
 };
 
+const SERVER_LOST = {
+  level: "alarm",
+  sentence: "No connection to the dashboard",
+  detail: "Nothing below is current. Agents do not depend on it. Trying again.",
+};
+const DEMO_ENDED = {
+  level: "unknown",
+  sentence: "The demo has ended",
+  detail: "Run it again and this page follows. For more time to try things, give it a lower --speed.",
+};
+const ENDING_S = 2; // Real seconds. The server may stop before it has told of the last periods.
+
 let isChosen = false;
+let isDemoEnding = false;
 
 export function select(name) {
   store.selected = name;
@@ -25,6 +38,8 @@ export function takeUpdate(update) {
   if (update.is_new) store.samples = [];
   Object.assign(store, { verdict: update.verdict, feeders: update.feeders, isLive: update.connected, feeder });
   if (!feeder) return;
+  const { demo, period_s } = feeder;
+  if (demo) isDemoEnding = demo.duration_s - demo.time_s <= period_s + ENDING_S * demo.speed;
   store.diagram = update.diagram ?? store.diagram;
   for (const [time_s, values] of update.samples) {
     store.samples.push({ time_s, values: new Map(Object.entries(values)) });
@@ -36,11 +51,7 @@ export function takeUpdate(update) {
 
 export function takeLoss() {
   store.isLive = false;
-  store.verdict = {
-    level: "alarm",
-    sentence: "No connection to the dashboard",
-    detail: "Nothing below is current. Agents do not depend on it. Trying again.",
-  };
+  store.verdict = isDemoEnding ? DEMO_ENDED : SERVER_LOST;
   store.feeders = store.feeders.map(({ name }) => ({ name, level: "unknown", sentence: "unknown" }));
   if (!store.feeder) return;
   setAgents(store.feeder.agents.map(({ name }) => ({ name, state: "unknown" })));
@@ -55,8 +66,11 @@ function setAgents(agents) {
 
 // It stays selected from then on, so that a button never changes its meaning under the pointer.
 function selectWorst() {
-  const measured = store.feeder.agents.filter((agent) => agent.v_pu != null);
-  const worst = measured.sort((a, b) => Math.abs(b.v_pu - 1) - Math.abs(a.v_pu - 1))[0];
-  store.selected = (worst ?? store.feeder.agents[0])?.name ?? null;
-  isChosen = Boolean(worst);
+  const { agents, concerns } = store.feeder;
+  const measured = agents.filter((agent) => agent.v_pu != null);
+  const farthestOut = measured.sort((a, b) => Math.abs(b.v_pu - 1) - Math.abs(a.v_pu - 1))[0];
+  const isSettled = Boolean(farthestOut) && agents.every(({ state }) => state !== "unconfirmed");
+  const silent = concerns.find(({ level }) => level === "alarm")?.agents[0];
+  store.selected = silent ?? (farthestOut ?? agents[0])?.name ?? null;
+  isChosen = isSettled;
 }

@@ -4,12 +4,14 @@ import { set, svg, write } from "./dom.js";
 import { STATE_TEXT, bandSide, describe, fixed, shorten, voltage } from "./format.js";
 import { showSymbol } from "./symbols.js";
 
+const NARROW_PX = 124;
+
 // Each shape gives its size, the room it wants around it, and its parts' places from its centre.
 export function cardShape(roomPx) {
-  const width = Math.min(roomPx - 14, 140);
-  const left = -width / 2 + 10;
+  const width = Math.min(roomPx - 8, 140);
+  const left = -width / 2 + (width < NARROW_PX ? 6 : 10);
   return {
-    ...{ kind: "roomy", width, height: 88, pitch: 112, letters: Math.floor((width - 20) / 8) },
+    ...{ kind: "roomy", width, height: 88, pitch: 112, hang: 34, letters: Math.floor((width - 20) / 8) },
     ...{ name: [left, -26], volts: [left, -4], symbol: [left + 5, 31, 0.75], mode: [left + 14, 35] },
     ...{ bar: [left, 8, (width - 20) * 0.42, 9], kvar: [-left, 16.5] },
   };
@@ -19,7 +21,7 @@ export function flatShape(roomPx) {
   const width = Math.min(roomPx - 14, 84);
   const left = -width / 2 + 4;
   return {
-    ...{ kind: "flat", width, height: 36, pitch: 50, letters: Math.floor((width - 6) / 6.2) },
+    ...{ kind: "flat", width, height: 36, pitch: 48, hang: 14, letters: Math.floor((width - 6) / 6.2) },
     ...{ name: [0, -7], volts: [5, 5.5], symbol: [left + 4, 2, 0.6], bar: [left, 10, width - 8, 4] },
   };
 }
@@ -27,7 +29,7 @@ export function flatShape(roomPx) {
 export function uprightShape(roomPx) {
   const width = Math.min(roomPx - 3, 42);
   return {
-    ...{ kind: width < 26 ? "bare" : "upright", width, height: 40, pitch: 76, letters: Math.floor(roomPx / 6) },
+    ...{ kind: width < 26 ? "bare" : "upright", width, height: 40, pitch: 72, hang: 0, letters: width < 26 ? 10 : Math.floor(roomPx / 6) },
     ...{ name: [0, -24], volts: [0, 6], symbol: [0, -11, 0.7], bar: [-width / 2 + 3, 11, width - 6, 5] },
   };
 }
@@ -55,6 +57,7 @@ export function createTile(name, shape, [x, y]) {
     text("name", shorten(name, Math.max(shape.letters, 3))),
     ...Object.values(parts),
   );
+  element.classList.toggle("narrow", width < NARROW_PX);
   return { element, parts, shape };
 }
 
@@ -69,12 +72,13 @@ export function updateTile({ element, parts, shape }, agent, { isSelected, isFla
     tabindex: isSelected ? 0 : -1,
   });
   write(parts.title, describe(agent));
-  showSymbol(parts.symbol, isFlagged && agent.state !== "silent" && !parts.mode ? "warning" : agent.state);
+  const looksFine = agent.state === "coordinated" || agent.state === "off";
+  showSymbol(parts.symbol, isFlagged && looksFine ? "warning" : agent.state);
   showBar(parts, shape.bar, agent);
   if (parts.mode) {
     write(parts.volts, agent.v_pu == null ? "–" : voltage(agent));
     write(parts.mode, STATE_TEXT[agent.state]);
-    write(parts.kvar, agent.q_kvar == null ? "" : `${fixed(agent.q_kvar, 1)}${shape.width > 120 ? " kvar" : ""}`);
+    write(parts.kvar, agent.q_kvar == null ? "" : `${fixed(agent.q_kvar, 1)}${shape.width < NARROW_PX ? "" : " kvar"}`);
   } else {
     // There is no room for the arrow beside the number, so it stands on the tile's edge.
     const corner = `M${shape.width / 2 - 5} ${-shape.height / 2}`;

@@ -6,6 +6,7 @@ import { drawBand, drawMessage, extent, openPlot } from "./plot.js";
 import { store } from "./store.js";
 
 const LINES_MAX = 6;
+const HAIR_POINTS_MAX = 12_000; // Beyond that, a thin line for everyone would slow the page.
 const LETTER_PX = 6.2;
 const LABEL_PX = 13;
 const TICK_STEPS_S = [0.1, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 86400, 604800];
@@ -14,13 +15,13 @@ const TICK_STEPS_S = [0.1, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 180
 export function drawTimeline(section, samples, startS, chart) {
   const names = [...store.agents.keys()];
   const isCrowd = names.length > LINES_MAX;
-  const valueOf = (sample, name) => (sample.values.has(name) ? chart.pick(sample.values.get(name)) : null);
+  const valuesOf = (name) => samples.map(({ values }) => (values.has(name) ? chart.pick(values.get(name)) : null));
   const spreads = samples.map((sample) => extent([...sample.values.values()].map(chart.pick)));
   const measured = extent(spreads.flat());
   const lines = (isCrowd ? [store.selected] : names).map((name, index) => ({
     name,
     kind: `series s${index}${name === store.selected ? " selected" : ""}`,
-    values: samples.map((sample) => valueOf(sample, name)),
+    values: valuesOf(name),
   }));
 
   const element = section.querySelector(".plot svg");
@@ -38,10 +39,12 @@ export function drawTimeline(section, samples, startS, chart) {
   drawEvents(plot, startS, chart.labelsEvents);
   if (!measured) drawMessage(plot, chart.emptyText ?? "No readings in this time");
   if (isCrowd) drawSpread(plot, xs, spreads);
-  for (const { kind, values } of lines) {
-    const d = runsOf(xs, values).map((run) => `M${run.map(([x, value]) => point(x, plot.y(value))).join("L")}`);
-    plot.add("path", { class: kind, d: d.join("") });
+  if (isCrowd && names.length * samples.length <= HAIR_POINTS_MAX) {
+    const hairs = names.map((name) => pathOf(plot, xs, valuesOf(name)));
+    plot.add("path", { class: "hairs", d: hairs.join("") });
   }
+  for (const { kind, values } of lines) plot.add("path", { class: kind, d: pathOf(plot, xs, values) });
+  element.append(...element.querySelectorAll(".limit-label")); // Above the lines.
   drawEndLabels(plot, lines, letters);
   drawPointer(element, plot, { xs, samples, lines, text: chart.text });
   showLegend(section.querySelector(".legend"), lines, isCrowd ? names.length : 0);
@@ -54,6 +57,11 @@ function runsOf(xs, values) {
   const runs = [[]];
   values.forEach((value, index) => (value == null ? runs.push([]) : runs.at(-1).push([xs[index], value])));
   return runs.filter((run) => run.length);
+}
+
+function pathOf(plot, xs, values) {
+  const stretch = (run) => `M${run.map(([x, value]) => point(x, plot.y(value))).join("L")}`;
+  return runsOf(xs, values).map(stretch).join("");
 }
 
 function drawSpread(plot, xs, spreads) {
@@ -79,7 +87,7 @@ function drawEvents(plot, startS, isLabelled) {
   for (const [time_s, text] of store.feeder.events.toReversed()) {
     if (time_s < startS) continue;
     const x = Math.round(plot.x(time_s)) + 0.5;
-    const label = shorten(text, 30);
+    const label = shorten(text, 36);
     const widthPx = LETTER_PX * label.length;
     const leftPx = Math.max(Math.min(x - widthPx / 2, plot.right + 30 - widthPx), 0);
     const row = isLabelled ? freeBelowPx.findIndex((edge) => leftPx + widthPx < edge) : -1;

@@ -1,0 +1,61 @@
+# Example rules for the metrics of `peervolt dashboard`. The waits suit a control period of 10 s.
+groups:
+  - name: peervolt
+    rules:
+      - alert: PeervoltDashboardDown
+        expr: up{job="peervolt"} == 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} does not answer, so no other peervolt alert can fire"
+
+      - alert: PeervoltBrokerLost
+        expr: peervolt_broker_connected == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} has no broker; if it is down, agents follow their local curves"
+
+      - alert: PeervoltAgentSilent
+        expr: peervolt_agent_up == 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.agent }} on {{ $labels.feeder }} is silent"
+
+      - alert: PeervoltAgentStalled
+        expr: peervolt_agent_step_age_seconds > 15 * peervolt_agent_period_seconds and peervolt_agent_up == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.agent }} on {{ $labels.feeder }} completes no control steps"
+
+      # Control holds the voltage at the limit itself, so the margin leaves room for noise.
+      - alert: PeervoltVoltageOutOfBand
+        expr: >-
+          peervolt_agent_voltage_pu > peervolt_agent_voltage_max_pu + 0.002
+          or peervolt_agent_voltage_pu < peervolt_agent_voltage_min_pu - 0.002
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: '{{ $labels.agent }} on {{ $labels.feeder }} is at {{ printf "%.3f" $value }} p.u.'
+
+      - alert: PeervoltLimitsCannotBeMet
+        expr: max by (feeder) (peervolt_agent_shortfall_pu) > 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: 'Reactive power misses the band on {{ $labels.feeder }} by {{ printf "%.3f" $value }} p.u.'
+
+      - alert: PeervoltAgentReportsProblems
+        expr: peervolt_agent_problems > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.agent }} on {{ $labels.feeder }} reports a problem; the dashboard names it"
+
+      - alert: PeervoltAgentDropsMessages
+        expr: increase(peervolt_agent_dropped_messages_total[10m]) > 10
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.agent }} on {{ $labels.feeder }} keeps getting malformed messages"

@@ -1,0 +1,97 @@
+"""The sentence of state, and the list of gateways that need attention."""
+
+import pytest
+from support.dashboard import Observer
+
+from edge_agent._payloads import Shortfall
+from plant_sim._scenario.load import load_scenario
+from plant_sim._simulation import Simulation
+
+
+@pytest.mark.parametrize(
+    ("changes", "level", "sentence"),
+    [
+        ({}, "good", "In band"),
+        ({"v_pu": 1.0503}, "good", "In band"),
+        ({"v_pu": 1.0706}, "alarm", "Overvoltage at b (1.071 p.u.)"),
+        ({"v_pu": 0.93}, "alarm", "Undervoltage at b (0.930 p.u.)"),
+        ({"v_pu": 1.07, "v_max_pu": 1.1}, "good", "In band"),
+        (
+            {"v_pu": 1.062, "mode": "infeasible", "shortfall": Shortfall(place="battery", by_pu=0.012)},
+            "alarm",
+            "Limits cannot be met at battery, by 0.012 p.u.",
+        ),
+        ({"problems": ["it is on fire"]}, "warning", "In band, but b needs attention"),
+        ({"step_age_s": 400.0}, "warning", "In band, but b needs attention"),
+        (
+            {"v_pu": None, "problems": ["no fresh reading from the inverter"]},
+            "warning",
+            "In band where measured; no reading from b",
+        ),
+    ],
+)
+def test_sentence_for_one_odd_agent(changes, level, sentence):
+    observer = Observer()
+    observer.hear("a")
+    observer.hear("b", **changes)
+    assert (observer.verdict.level, observer.verdict.sentence) == (level, sentence)
+
+
+def test_the_worst_voltage_is_named():
+    observer = Observer()
+    for name, v_pu in {"a": 1.06, "b": 1.08, "c": 0.94, "d": 1.0}.items():
+        observer.hear(name, v_pu=v_pu)
+    assert observer.verdict.sentence == "Overvoltage at b (1.080 p.u.) and 2 more"
+
+
+def test_silence_is_timed_from_the_last_status_and_hides_no_overvoltage():
+    observer = Observer()
+    observer.hear("pv2")
+    observer.wait(40)
+    observer.hear("pv1")
+    assert observer.verdict.sentence == "pv2 silent for 40 s; in band where measured"
+    observer.hear("pv1", v_pu=1.06)
+    assert observer.verdict.sentence == "Overvoltage at pv1 (1.060 p.u.); pv2 silent for 40 s"
+
+
+def test_a_demo_shows_the_voltage_that_a_silent_agent_cannot_report():
+    observer = Observer()
+    observer.hear("a")
+    observer.hear("a", online=False)
+    observer.hear_plant(v_pu={"a": 1.07}, control=False)
+    assert observer.verdict.sentence.startswith("Overvoltage at a (1.070 p.u.); a silent")
+    assert observer.verdict.detail.startswith("Control is off")
+
+
+def test_a_rare_complaint_comes_before_a_common_one():
+    observer = Observer()
+    for name in "abc":
+        observer.hear(name, problems=["common", "rare"] if name == "c" else ["common"])
+    assert observer.concerns == [(["c"], "rare"), (["a", "b", "c"], "common")]
+
+
+def test_a_scenario_shows_who_is_missing_and_who_does_not_belong():
+    observer = Observer(load_scenario("syslab"))
+    observer.wait(31)
+    for name in ("pv1", "battery", "pv9"):
+        observer.hear(name)
+    assert observer.concerns == [
+        (["pv2"], "silent for at least 31 s: it sends no status"),
+        (["pv9"], "not in the scenario"),
+    ]
+
+
+def test_real_agents_tell_the_papers_experiment_and_only_the_dead_one_is_blamed():
+    changes = ["duration_s=760", "control.paper.rounds=40", 'events=[{at_s=700, kill="pv1"}]']
+    scenario = load_scenario("syslab", changes)
+    simulation, observer = Simulation(scenario), Observer(scenario)
+    sentences = {}
+    for _ in simulation.steps():
+        observer.wait(10)
+        for name in simulation.plan.configs:
+            observer.take(name, simulation.status(name).encode())
+        sentences[simulation.time_s] = observer.verdict.sentence
+    assert sentences[100].startswith("Overvoltage at battery (1.07")
+    assert sentences[690] == "In band"
+    assert "neighbour pv1 is silent" in simulation.status("pv2").problems
+    assert [agents for agents, _ in observer.concerns] == [["pv1"]]
