@@ -1,5 +1,6 @@
 """How all three commands end: 2 for bad input, 1 for any other failure, and no traceback for either."""
 
+import io
 import os
 import sys
 from collections.abc import Callable
@@ -14,6 +15,8 @@ class RunError(Exception):
 
 def exit_after(command: Callable[[], int | None]) -> NoReturn:
     """Run `command`, print what it failed of, and end the process with the status for that."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name may not fit the locale.
     try:
         status = command() or 0
         sys.stdout.flush()

@@ -1,9 +1,10 @@
 """One TCP connection to the broker, from the end of its dial until it breaks. Nothing here blocks."""
 
 import selectors
+import socket
 import ssl
 from collections import deque
-from typing import Any
+from typing import cast
 
 from paho.mqtt.client import Client, MQTTMessage, MQTTv5
 from paho.mqtt.reasoncodes import ReasonCode
@@ -38,14 +39,14 @@ class Line:
         self.answer: ReasonCode | None = None  # To our CONNECT.
         self.garbled = False
         self._mqtt5 = client.protocol == MQTTv5
-        self._socket: Any = client.socket()
+        self._socket = cast(socket.socket, client.socket())
         self._selector = selector
         self._unsent = bytearray()
         self._blocked = self._broken = False
-        self._clear_s: float | None = None
+        self._stuck_s: float | None = None
         client.on_message = lambda _client, _data, message: self.inbox.append(message)
         client.on_connect = lambda _client, _data, _flags, reason, _more: setattr(self, "answer", reason)
-        selector.register(self._socket, selectors.EVENT_READ)
+        self._selector.register(self._socket, selectors.EVENT_READ)
 
     @property
     def is_open(self) -> bool:
@@ -79,7 +80,7 @@ class Line:
             self._blocked = blocked
             self._selector.modify(self._socket, selectors.EVENT_READ | blocked * selectors.EVENT_WRITE)
         if not blocked:
-            self._clear_s = None
+            self._stuck_s = None
         return not blocked
 
     def read(self) -> None:
@@ -94,9 +95,9 @@ class Line:
     def keep_alive(self, now_s: float) -> None:
         if self.flush():
             self.client.loop_misc()
-        elif self._clear_s is None:
-            self._clear_s = now_s + KEEPALIVE_S
-        elif now_s > self._clear_s:
+        elif self._stuck_s is None:
+            self._stuck_s = now_s + KEEPALIVE_S
+        elif now_s > self._stuck_s:
             self._broken = True  # What waits is stale by now.
 
     def close(self) -> None:

@@ -57,7 +57,8 @@ class Runtime:
         self._chores_gap_s = min(_CHORES * config.period_s, _CHORES_MAX_S * self._speed)
         topics = Topics(config.feeder)
         self._status_topic = topics.status(config.name)
-        self._offline = Status(agent=config.name, online=False).encode()
+        demo_speed = config.demo.speed if config.demo else None
+        self._offline = Status(agent=config.name, online=False, speed=demo_speed).encode()
         self._outgoing = {peer: topics.link(config.name, peer) for peer in config.peers}
         self._senders = {topics.link(peer, config.name): peer for peer in config.peers}
         self._probe_due_s = dict.fromkeys(config.peers, 0.0)

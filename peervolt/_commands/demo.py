@@ -19,7 +19,9 @@ def run(
     out: options.OutOption = None,
     speed: Annotated[
         float | None,
-        typer.Option(metavar="FACTOR", help="Times real speed. Left out, the demo takes about a minute."),
+        typer.Option(
+            metavar="FACTOR", help="Times real speed. Left out: a minute in all, if agents can keep up."
+        ),
     ] = None,
     port: Annotated[
         int | None,

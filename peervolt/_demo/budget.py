@@ -14,6 +14,7 @@ _DEMO_S = 60
 _REAL_PERIOD_MIN_S = 0.25  # Below it, a hiccup of the machine looks like a dead neighbour.
 # Real time to allow for one message from sender to receiver: about three times what two slow cores need.
 _MESSAGE_S = {"mosquitto": 0.001, "amqtt": 0.002}
+_ROUND_MESSAGE_S = 0.001  # On either broker: rounds that do not fit are left out, and little is lost.
 _OTHER_MESSAGES_PER_AGENT = READINGS_PER_PERIOD + 6  # Set-point, status, orders and a sweep.
 _SUNSPEC_REAL_PERIOD_MIN_S = 0.5
 _AGENT_MB = 30  # Not counting pages that agents share.
@@ -22,9 +23,9 @@ _AGENT_MB = 30  # Not counting pages that agents share.
 def default_speed(scenario: Scenario, plan: Plan, *, on_amqtt: bool, sunspec: bool) -> float:
     """Fast enough to end in a minute, unless the agents could not keep up with that."""
     messages = len(plan.configs) * _OTHER_MESSAGES_PER_AGENT * (2 if sunspec else 1)
-    messages += paper_messages(plan) if plan.controller == "paper" else 0
+    rounds_s = paper_messages(plan) * _ROUND_MESSAGE_S if plan.controller == "paper" else 0
     real_period_s = max(
-        messages * _MESSAGE_S["amqtt" if on_amqtt else "mosquitto"],
+        rounds_s + messages * _MESSAGE_S["amqtt" if on_amqtt else "mosquitto"],
         _SUNSPEC_REAL_PERIOD_MIN_S if sunspec else _REAL_PERIOD_MIN_S,
     )
     speed = min(max(1, scenario.duration_s / _DEMO_S), scenario.control.period_s / real_period_s)

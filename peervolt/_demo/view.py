@@ -82,6 +82,7 @@ class _TableView:
         self._scenario = scenario
         self._live = live
         self._event_number = 0
+        self._block, self._axis = ("#", "|") if live.console.options.ascii_only else ("█", "│")
 
     def say(self, text: str) -> None:
         self._live.console.print(Text(printable(text)), soft_wrap=True)
@@ -112,7 +113,7 @@ class _TableView:
         table.add_column("inverter", max_width=20, no_wrap=True)
         for heading in ("p.u.", "kW", "kvar"):
             table.add_column(heading, justify="right", min_width=6, no_wrap=True)
-        table.add_column("absorbs │ injects".center(2 * _BAR_HALF + 1), no_wrap=True)
+        table.add_column(f"absorbs {self._axis} injects".center(2 * _BAR_HALF + 1), no_wrap=True)
         table.add_column("mode", min_width=len("coordinated"), no_wrap=True)
         for index in sorted(worst):
             status, q_kvar = frame.statuses[index], state.q_kvar[index]
@@ -122,7 +123,7 @@ class _TableView:
                 Text(f"{state.v_pu[index]:.4f}", "red" if excess_pu[index] > BAND_TOLERANCE_PU else ""),
                 f"{state.p_kw[index]:z.1f}",
                 f"{q_kvar:z.2f}",
-                Text(_bar(q_kvar / limit_kvar if limit_kvar else 0), "cyan"),
+                Text(self._bar(q_kvar / limit_kvar if limit_kvar else 0), "cyan"),
                 frame.modes[index] if status else Text("silent", "yellow"),
             )
         if len(inverters) > room:
@@ -131,11 +132,10 @@ class _TableView:
             table.caption += f"; {silent} silent" if silent else ""
         return table
 
-
-def _bar(share: float) -> str:
-    blocks = "█" * round(min(1, abs(share)) * _BAR_HALF)
-    left, right = (blocks, "") if share < 0 else ("", blocks)
-    return f"{left:>{_BAR_HALF}}│{right:<{_BAR_HALF}}"
+    def _bar(self, share: float) -> str:
+        blocks = self._block * round(min(1, abs(share)) * _BAR_HALF)
+        left, right = (blocks, "") if share < 0 else ("", blocks)
+        return f"{left:>{_BAR_HALF}}{self._axis}{right:<{_BAR_HALF}}"
 
 
 def _progress(done: float, total: float, text: str) -> Table:

@@ -241,11 +241,12 @@ class LivePlant:
         self._connection.publish(self._topics.demo_state, told.encode())
 
     def _on_status(self, topic: str, payload: bytes, retained: bool) -> None:
-        # A retained status may be from an agent that is long gone. An empty one deletes that.
         name = self._status_names.get(topic)
-        if name is None or retained or not payload:
+        if name is None or not payload:
             return
         status = Status.decode(payload)
+        if retained and status.online:
+            return  # It may be from an agent that is long gone.
         self._roster.hear(name, status, self._clock_s())
         if status.online and not isclose(status.speed or 1, self._speed):
             text = f"agent {name} runs at speed {status.speed or 1:g}, and the plant at {self._speed:g}"

@@ -32,12 +32,12 @@ class Roster:
         return median(self._rounds_ms) if self._rounds_ms else None
 
     def hear(self, name: str, status: Status, now_s: float) -> None:
+        self.has_demo_agents |= status.speed is not None
         if not status.online:
             self._online.pop(name, None)
             return
         before = self._online.get(name)
         self._online[name] = now_s, status
-        self.has_demo_agents |= status.speed is not None
         if status.round_s and status.mode in ("coordinated", "infeasible"):
             is_new = before is None or before[1].round_s != status.round_s
             if is_new:
