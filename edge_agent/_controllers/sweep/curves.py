@@ -7,6 +7,7 @@ and flow never rises from one to the next. It is level beyond both ends, and may
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from itertools import pairwise
+from math import inf
 from operator import neg
 from typing import NamedTuple
 
@@ -18,17 +19,22 @@ class Curve(NamedTuple):
 
     def at(self, potential: float) -> tuple[float, float]:
         """The highest and the lowest flow. They differ only on a vertical piece."""
-        potentials, flows = self.potentials, self.flows
-        first, after = bisect_left(potentials, potential), bisect_right(potentials, potential)
+        first, after = bisect_left(self.potentials, potential), bisect_right(self.potentials, potential)
         if first < after:
-            return flows[first], flows[after - 1]
-        if first == 0:
-            return flows[0], flows[0]
-        if first == len(flows):
-            return flows[-1], flows[-1]
-        share = (potential - potentials[first - 1]) / (potentials[first] - potentials[first - 1])
-        flow = max(flows[first], flows[first - 1] + share * (flows[first] - flows[first - 1]))
+            return self.flows[first], self.flows[after - 1]
+        flow = self.before_corner(first, potential)
         return flow, flow
+
+    def before_corner(self, corner: int, potential: float) -> float:
+        """The flow at a potential on the piece that leads to this corner."""
+        potentials, flows, _ = self
+        if corner == 0:
+            return flows[0]
+        if corner == len(flows):
+            return flows[-1]
+        share = (potential - potentials[corner - 1]) / (potentials[corner] - potentials[corner - 1])
+        flow = flows[corner - 1] + share * (flows[corner] - flows[corner - 1])
+        return flow if flow > flows[corner] else flows[corner]  # Rounding must not make the curve rise.
 
 
 def level(flow: float) -> Curve:
@@ -39,24 +45,27 @@ def add(curves: Sequence[Curve]) -> Curve:
     """Curves that share a node: at each potential their flows add up."""
     if len(curves) == 1:
         return curves[0]
-    if len(curves) > 3:  # By halves, or a busbar with many feeders would cost their number squared.
-        return add([add(curves[::2]), add(curves[1::2])])
-    potentials: list[float] = []
-    flows: list[float] = []
-    for potential in sorted(
-        {p for curve in curves if len(curve.flows) > 1 for p in curve.potentials} or {0.0}
-    ):
-        high = low = 0.0
-        for curve in curves:
-            curve_high, curve_low = curve.at(potential)
-            high += curve_high
-            low += curve_low
+    # By halves, or a busbar with many feeders would cost their number squared.
+    left, right = sorted((add(curves[::2]), add(curves[1::2])), key=lambda curve: len(curve.flows))
+    rest = left.rest + right.rest
+    if len(left.flows) == 1:
+        shift = left.flows[0]
+        return Curve(right.potentials, [flow + shift for flow in right.flows] if shift else right.flows, rest)
+    potentials, flows = [], []
+    i = j = 0
+    left_p, right_p = [*left.potentials, inf], [*right.potentials, inf]
+    while (potential := left_p[i] if left_p[i] < right_p[j] else right_p[j]) < inf:
+        if left_p[i] == potential:
+            flow, i = left.flows[i], i + 1
+        else:
+            flow = left.before_corner(i, potential)
+        if right_p[j] == potential:
+            flow, j = flow + right.flows[j], j + 1
+        else:
+            flow += right.before_corner(j, potential)
         potentials.append(potential)
-        flows.append(high)
-        if low != high:
-            potentials.append(potential)
-            flows.append(low)
-    return Curve(potentials, flows, sum(curve.rest for curve in curves))
+        flows.append(flow)
+    return Curve(potentials, flows, rest)
 
 
 def lift(curve: Curve, resistance: float, offset: float = 0.0) -> Curve:

@@ -20,7 +20,7 @@ class Family:
 
         def add(peer: str | None, role: Role, *, upper: str | None) -> None:
             if peer:
-                links.add(peer, role, {"the agent nearer the source": upper or ""}, now_s)
+                links.add(peer, role, {"parent": upper or ""}, now_s)
 
         add(config.parent, Role.CALL, upper=config.parent)
         add(config.parent_standby, Role.ANSWER, upper=config.parent_standby)

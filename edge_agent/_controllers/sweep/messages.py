@@ -1,6 +1,6 @@
 """What agents say in a sweep. Flows are in kvar, potentials in p.u.; keys at their default are left out."""
 
-from itertools import pairwise
+from math import copysign
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, TypeAdapter, model_validator
@@ -21,7 +21,9 @@ _Corners = Annotated[list[_Number], Field(min_length=1, max_length=CORNERS_MAX)]
 
 def wire(value: float, digits: int = 12) -> float:
     """A number that is short in JSON and that the receiver will accept, whatever we were told."""
-    return float(f"{max(-_NUMBER_MAX, min(value, _NUMBER_MAX)):.{digits}g}") + 0.0
+    if not value:
+        return 0.0
+    return float(f"{value:.{digits}g}") if abs(value) < _NUMBER_MAX else copysign(_NUMBER_MAX, value)
 
 
 class WireCurve(Wire):
@@ -33,7 +35,7 @@ class WireCurve(Wire):
     def _check_shape(self) -> Self:
         if len(self.p) != len(self.f):
             raise ValueError("a curve needs as many flows as potentials")
-        if any(a > b for a, b in pairwise(self.p)) or any(a < b for a, b in pairwise(self.f)):
+        if self.p != sorted(self.p) or self.f != sorted(self.f, reverse=True):
             raise ValueError("along a curve, the potential must not fall and the flow must not rise")
         return self
 
