@@ -6,7 +6,7 @@ import typer
 
 from edge_agent._exit import exit_after
 from edge_agent._version import VERSION
-from peervolt._commands import check, compare, dashboard, demo, deploy, simulate
+from peervolt._commands import check, compare, dashboard, demo, deploy, reproduce, simulate
 from plant_sim._blas import use_one_blas_thread
 
 app = typer.Typer(
@@ -38,6 +38,7 @@ app.command("dashboard")(dashboard.run)
 app.command("simulate")(simulate.run)
 app.command("compare")(compare.run)
 app.command("check")(check.run)
+app.command("reproduce")(reproduce.run)
 app.command("deploy")(deploy.run)
 
 
