@@ -59,7 +59,11 @@ class PowerFlow:
             p_specified=0,
             q_specified=0,
         )
-        self._feed_ids = parts[ComponentType.sym_gen]["id"].copy()
+        # Whole rows cross into the library in one call, which makes them faster than chosen columns.
+        self._feeds = initialize_array(
+            DatasetType.update, ComponentType.sym_gen, len(parts[ComponentType.sym_gen])
+        )
+        self._feeds["id"] = parts[ComponentType.sym_gen]["id"]
         self._source_ids = parts[ComponentType.source]["id"].copy()
         self._model = PowerGridModel({kind: rows for kind, rows in parts.items() if len(rows)})
 
@@ -82,16 +86,16 @@ class PowerFlow:
         return voltages[self._node_of]
 
     def _solve_nodes(self, fed_kva: Phasors) -> Phasors | None:
-        feeds = {"id": self._feed_ids, "p_specified": fed_kva.real * 1e3, "q_specified": fed_kva.imag * 1e3}
+        self._feeds["p_specified"], self._feeds["q_specified"] = fed_kva.real * 1e3, fed_kva.imag * 1e3
         if len(fed_kva):
-            self._model.update(update_data={ComponentType.sym_gen: feeds})
+            self._model.update(update_data={ComponentType.sym_gen: self._feeds})
         for method, iterations_max in _METHODS:
             try:
                 nodes = self._model.calculate_power_flow(
                     calculation_method=method,
                     error_tolerance=_TOLERANCE_PU,
                     max_iterations=iterations_max,
-                    output_component_types={ComponentType.node: ["u_pu", "u_angle"]},
+                    output_component_types=[ComponentType.node],
                 )[ComponentType.node]
             except PowerGridError:
                 continue

@@ -73,7 +73,7 @@ class _Rows:
                 continue
             places[name] = place
             devices[name] = self._changed(devices.get(name), replace(blank, name=name), table, bus, place)
-        self.place_of |= places
+        self.place_of = places | self.place_of
         return [
             device if name in places else self._columns.bound(device, None, key)
             for name, device in devices.items()
