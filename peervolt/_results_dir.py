@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
 
@@ -22,7 +22,7 @@ _OURS = {
 }
 
 
-def claim_results_dir(out: Path | None, default_name: str, files: Iterable[str] = RUN_FILES) -> Path:
+def claim_results_dir(out: Path | None, default_name: str, files: Sequence[str] = RUN_FILES) -> Path:
     """Make the directory before the run, so that a bad one costs no time.
 
     Without `out` it is a new one under out/, numbered if the name is taken.
@@ -33,6 +33,12 @@ def claim_results_dir(out: Path | None, default_name: str, files: Iterable[str] 
         Problem(name, "is not a result of peervolt; move it, or choose another directory")
         for name in files
         if _is_foreign(out / name)
+    ]
+    folders = {Path(name).parts[0] for name in files if "/" in name}
+    problems += [
+        Problem(name, "is a file, and a directory must go there")
+        for name in sorted(folders)
+        if (out / name).is_file()
     ]
     if problems:
         raise InputError(f"--out {out}", problems)

@@ -74,7 +74,7 @@ class Central:
             terminal.take(reading, self._now_s)
         trusted = None if terminal.implausible else reading
         if not (trusted and trusted.enabled):
-            terminal.idle(self._now_s)
+            terminal.expire(self._now_s)
         return trusted
 
     def _solve(self, readings: Sequence[Reading | None]) -> tuple[Floats, bool]:

@@ -1,0 +1,153 @@
+import csv
+import json
+import sys
+
+import pytest
+import tomli_w
+from support.study_feeders import random_tables
+
+from peervolt._cli import main
+
+SHORT = ("--set", "duration_s=100", "--set", "control.start_s=0", "--set", "events=[]")
+FEW_ROUNDS = ("--set", "control.paper.rounds=3")
+
+
+@pytest.fixture
+def peervolt(tmp_path, monkeypatch, capsys):
+    """Runs the command in an empty directory, and gives its status and all that it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["peervolt", *arguments])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, "".join(capsys.readouterr())
+
+    return run
+
+
+def _summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def test_a_run_that_ends_outside_the_band_is_a_result(peervolt, tmp_path):
+    status, said = peervolt("simulate", "syslab", "--controller", "droop", *SHORT, "--out", "here")
+    summary = _summary(tmp_path / "here")
+    assert status == 0 and "1.0573 (outside)" in said
+    assert summary["steps_to_band"] is None
+    assert summary["outside_band_s"] == 100
+    assert summary["hardest_moment"]["optimum_violation_pu"] == 0
+    with (tmp_path / "here/trace.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["step"] != "10"]
+    assert summary["reactive_kvarh"] == pytest.approx(sum(abs(float(row["q_kvar"])) for row in rows) / 360)
+
+
+def test_losses_and_loading_follow_ohms_law(peervolt, tmp_path):
+    cable = {"from": "a", "to": "b", "r_ohm": 0.1, "x_ohm": 0.01, "rating_a": 10}
+    tables = random_tables(0, 1) | {"duration_s": 3600, "inverters": [{"name": "pv", "bus": "b", "p_kw": 10}]}
+    tables["grid"] |= {"source_bus": "a", "cables": [cable]}
+    (tmp_path / "one.toml").write_text(tomli_w.dumps(tables))
+    assert peervolt("simulate", "one.toml", "--controller", "none", "--out", ".")[0] == 0
+    summary = _summary(tmp_path)
+    current_a = 10e3 / (3**0.5 * 400 * summary["v_max_pu"])
+    assert summary["cable_loading_max"] == pytest.approx(current_a / 10)
+    assert summary["losses_kwh"] == pytest.approx(3 * 0.1 * current_a**2 / 1e3)
+    assert summary["transformer_loading_max"] is None
+
+
+def test_without_out_each_run_gets_a_new_directory_and_the_same_bytes(peervolt, tmp_path):
+    for _ in range(2):
+        peervolt("simulate", *SHORT, *FEW_ROUNDS, "--set", "imperfections.noise_pu=0.001")
+    for name in ("trace.csv", "summary.json", "report.html"):
+        first, second = (tmp_path / "out" / run / name for run in ("syslab-paper", "syslab-paper-2"))
+        assert first.read_bytes() == second.read_bytes()
+
+
+@pytest.mark.parametrize("name", ["trace.csv", "summary.json", "report.html"])
+def test_our_results_are_replaced_but_a_foreign_file_is_not(peervolt, tmp_path, name):
+    arguments = ("simulate", "--controller", "none", *SHORT, "--out", ".")
+    assert [peervolt(*arguments)[0] for _ in range(2)] == [0, 0]
+    (tmp_path / name).write_text("my thesis")
+    status, said = peervolt(*arguments)
+    assert status == 2 and name in said
+    assert (tmp_path / name).read_text() == "my thesis"
+
+
+@pytest.mark.parametrize(("command", "out"), [("simulate", "none"), ("simulate", "none/x"), ("compare", ".")])
+def test_a_file_in_the_way_of_a_directory_is_refused_before_the_run(peervolt, tmp_path, command, out):
+    (tmp_path / "none").write_text("mine")
+    status, said = peervolt(command, "--out", out)
+    assert status == 2 and "--out" in said
+
+
+def test_compare_sets_every_controller_side_by_side(peervolt, tmp_path):
+    assert peervolt("compare", *SHORT, *FEW_ROUNDS, "--out", ".")[0] == 0
+    results = _summary(tmp_path)["controllers"]
+    assert list(results) == ["none", "droop", "paper", "sweep", "central"]
+    assert [name for name, own in results.items() if own["steps_to_band"]] == ["sweep", "central"]
+    assert results["none"]["hardest_moment"]["distance"] == pytest.approx(1)
+    assert results["central"]["hardest_moment"]["distance"] == pytest.approx(0, abs=1e-3)
+    assert _summary(tmp_path / "droop") == results["droop"]
+
+
+def test_compare_says_why_it_leaves_a_controller_out(peervolt, tmp_path):
+    endless = ("--set", "control.paper.rounds=100000")
+    status, said = peervolt("compare", "ring", "--set", "duration_s=100", *endless, "--out", ".")
+    assert status == 0
+    assert "sweep is left out: the grid is meshed" in said and "million messages" in said
+    assert list(_summary(tmp_path)["controllers"]) == ["none", "droop", "central"]
+    assert "sweep is left out" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(("name", "why"), [("sweep", "meshed"), ("best", "choose from")])
+def test_compare_refuses_a_controller_that_it_was_asked_for_and_cannot_run(peervolt, tmp_path, name, why):
+    status, said = peervolt("compare", "ring", "--controller", name)
+    assert status == 2 and why in said
+    assert not (tmp_path / "out").exists()
+
+
+def test_check_shows_neighbours_and_that_the_limits_can_be_met(peervolt):
+    status, said = peervolt("check", "syslab")
+    assert status == 0
+    assert "pv2: pv1, battery" in said and "The limits can be met" in said
+
+
+def test_check_finds_the_event_after_which_the_limits_cannot_be_met(peervolt):
+    _, said = peervolt("check", "--set", "events=[{at_s=300, source_pu=1.04}, {at_s=400, source_pu=1.0}]")
+    assert "cannot be met at 1 of 3" in said and "at 5 min: at best battery" in said
+
+
+def test_check_finds_a_brief_peak_in_a_profile(peervolt, tmp_path):
+    (tmp_path / "sun.csv").write_text("time_s,sun\n0,0\n70,0\n73,3\n76,0\n200,0\n")
+    tables = random_tables(1, 3) | {"profiles": "sun.csv"}
+    for inverter in tables["inverters"]:
+        inverter["profile"] = "sun"
+    (tmp_path / "day.toml").write_text(tomli_w.dumps(tables))
+    assert "at 73 s: at best" in peervolt("check", "day.toml")[1]
+
+
+def test_check_sees_that_violations_on_both_sides_can_defeat_each_other(peervolt):
+    # Full absorption brings the battery under 1.05 p.u., but takes pv1 under 1.0.
+    assert "cannot be met" in peervolt("check", "--set", "grid.v_min_pu=1.0", "--set", "events=[]")[1]
+
+
+def test_check_lists_every_fault(peervolt):
+    status, said = peervolt("check", "--set", "grid.v_max_pu=253", "--set", "control.period_s=0")
+    assert status == 2
+    assert "grid.v_max_pu" in said and "control.period_s" in said
+
+
+def test_names_stay_text_in_the_terminal_the_page_and_the_spreadsheet(peervolt, tmp_path):
+    names = ["=1+1", "[/bold]<script>alert(1)</script>", '"><img src=x>']
+    tables = random_tables(1, 3) | {"name": "../<b>[red]"}
+    for inverter, name in zip(tables["inverters"], names, strict=True):
+        inverter["name"] = name
+    (tmp_path / "names.toml").write_text(tomli_w.dumps(tables))
+    assert names[1] in peervolt("check", "names.toml")[1]
+    status, said = peervolt("simulate", "names.toml", "--controller", "droop")
+    (folder,) = (tmp_path / "out").iterdir()
+    page = (folder / "report.html").read_text()
+    assert status == 0 and "../<b>[red]" in said
+    assert "&lt;script&gt;" in page
+    assert not any(tag in page for tag in ("<script", "<img", "<b>"))
+    assert ",'=1+1," in (folder / "trace.csv").read_text()
