@@ -1,5 +1,6 @@
 """Starts a broker and an agent process for each inverter, and plays the plant in this process."""
 
+import os
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from time import monotonic
@@ -24,7 +25,10 @@ from plant_sim._sunspec.fleet import SunSpecFleet
 from plant_sim._sunspec.options import SunSpecOptions
 
 _BROKER_WAIT_S = 15
-_AGENTS_WAIT_S, _WAIT_PER_AGENT_S = 60, 3
+_AGENTS_WAIT_S, _WAIT_PER_AGENT_S = 60, 5
+_STARTING_MAX = 2 * (os.cpu_count() or 1)
+# The plant and the broker work for all agents, so among many an equal share would starve them.
+_CROWD, _CROWD_NICENESS = 8, 10
 _TEND_GAP_S = 0.25
 _LAG_WORTH_TELLING = 0.05  # Of the planned time.
 
@@ -63,7 +67,7 @@ def run_demo(scenario: Scenario, settings: DemoSettings, stop: Stop) -> Run | No
         broker.start(children, stop)
         view.say(f"Using {broker.description}" + (", since Mosquitto is not installed." if on_amqtt else "."))
 
-        stage = _Stage(children, broker, view)
+        stage = _Stage(configs, children, broker, view)
         plant = LivePlant(
             scenario,
             plan,
@@ -85,10 +89,7 @@ def run_demo(scenario: Scenario, settings: DemoSettings, stop: Stop) -> Run | No
         )
         # Agents leave before the broker does, so that they can say so.
         stack.callback(children.stop, [agent_user(config.name) for config in configs])
-        for config in configs:
-            if not stop.asked:
-                stage.add_agent(config)
-        if missing := plant.gather(_AGENTS_WAIT_S + _WAIT_PER_AGENT_S * len(configs), view.show_gathering):
+        if missing := plant.gather(_AGENTS_WAIT_S + _WAIT_PER_AGENT_S * len(configs), stage.start_more):
             raise RunError(f"these agents did not come online: {', '.join(missing):.300}")
         stage.has_begun = True
         for frame in plant.play():
@@ -101,19 +102,24 @@ def run_demo(scenario: Scenario, settings: DemoSettings, stop: Stop) -> Run | No
 class _Stage:
     """Causes a scenario's faults for real, and notices processes that end by themselves."""
 
-    def __init__(self, children: Children, broker: DemoBroker, view: View) -> None:
+    def __init__(
+        self, configs: list[AgentConfig], children: Children, broker: DemoBroker, view: View
+    ) -> None:
         self.has_begun = False
         self._children = children
         self._broker = broker
         self._view = view
         self._tend_s = 0.0
+        self._configs = configs
+        self._started = 0
+        self._niceness = _CROWD_NICENESS if len(configs) > _CROWD else 0
 
-    def add_agent(self, config: AgentConfig) -> None:
-        user = agent_user(config.name)
-        config = config.model_copy(update={"broker": self._broker.login(user)})
-        text = tomli_w.dumps(config.model_dump(mode="json", exclude_none=True))
-        (self._children.folder / f"{user}.toml").write_text(text, encoding="utf-8")
-        self._start_agent(user)
+    def start_more(self, ready: int) -> None:
+        """A few at a time: a hundred interpreters starting at once would freeze the machine."""
+        for config in self._configs[self._started : ready + _STARTING_MAX]:
+            self._add_agent(config)
+            self._started += 1
+        self._view.show_gathering(ready)
 
     def add_dashboard(self, settings: DashboardSettings, stop: Stop) -> None:
         self._children.start(DASHBOARD, settings.command(self._broker.login(VISITOR)))
@@ -146,5 +152,13 @@ class _Stage:
                 raise RunError(f"{label} has ended: {reason}")
             self._view.say(f"{label} has ended, and the demo goes on without it: {reason}")
 
+    def _add_agent(self, config: AgentConfig) -> None:
+        user = agent_user(config.name)
+        config = config.model_copy(update={"broker": self._broker.login(user)})
+        text = tomli_w.dumps(config.model_dump(mode="json", exclude_none=True))
+        (self._children.folder / f"{user}.toml").write_text(text, encoding="utf-8")
+        self._start_agent(user)
+
     def _start_agent(self, user: str) -> None:
-        self._children.start(user, python_module("edge_agent", "run", self._children.folder / f"{user}.toml"))
+        command = python_module("edge_agent", "run", self._children.folder / f"{user}.toml")
+        self._children.start(user, command, niceness=self._niceness)

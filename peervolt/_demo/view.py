@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from time import monotonic
 from typing import Protocol
 
 from rich.console import Console, Group
@@ -20,6 +21,7 @@ from plant_sim._scenario.model import Scenario
 _ROWS_MAX = 12
 _OTHER_LINES = 7
 _BAR_HALF = 8
+_PROGRESS_GAP_S = 15
 
 
 class View(Protocol):
@@ -62,6 +64,7 @@ class _Warnings(logging.Handler):
 class _LineView:
     def __init__(self, scenario: Scenario) -> None:
         self._count = len(scenario.inverters)
+        self._progress_s = monotonic() + _PROGRESS_GAP_S
         self._narrator = Narrator(scenario, self.say)
 
     def say(self, text: str) -> None:
@@ -70,6 +73,9 @@ class _LineView:
     def show_gathering(self, ready: int) -> None:
         if ready == self._count:
             self.say("All agents are ready.")
+        elif monotonic() >= self._progress_s:
+            self._progress_s = monotonic() + _PROGRESS_GAP_S
+            self.say(f"{ready} of {self._count} agents are ready.")
 
     def show(self, frame: Frame) -> None:
         self._narrator.show(frame)

@@ -27,7 +27,8 @@ from plant_sim._plant import READINGS_PER_PERIOD, GridState, Plant, PowerFlowErr
 from plant_sim._results import Recorder, Run, step_count
 from plant_sim._scenario.model import Scenario
 
-_WAITING_TICK_MIN_S = 0.2  # Real seconds. Agents that are starting need the processor more.
+_WAITING_TICK = 0.5  # In periods: enough to keep readings fresh while agents start.
+_GLANCE_S = 0.05
 
 _log = logging.getLogger(__name__)
 
@@ -80,15 +81,17 @@ class LivePlant:
         while not (self._connection.connected or self._stop.asked):
             if monotonic() >= end_s:
                 raise RunError("; ".join(self._connection.problems) or "the broker does not answer")
-            self._serve(monotonic() + 0.02)
+            self._serve(monotonic() + _GLANCE_S)
 
     def gather(self, limit_s: float, progress: Callable[[int], None] | None = None) -> list[str]:
         """Wait for the agents, and return those that have not come. `progress` hears how many have."""
         end_s, plant = monotonic() + limit_s, self._director.plant
         while not self._stop.asked:
-            readings = [reading._replace(enabled=False) for reading in plant.readings()]
-            self._terminals.update(readings, self._clock_s())
-            self._tell(plant.state())
+            if monotonic() >= self._due_s:
+                self._due_s = monotonic() + _WAITING_TICK * self._scenario.control.period_s / self._speed
+                readings = [reading._replace(enabled=False) for reading in plant.readings()]
+                self._terminals.update(readings, self._clock_s())
+                self._tell(plant.state())
             missing = self._roster.missing
             if progress:
                 progress(len(self._names) - len(missing))
@@ -96,7 +99,7 @@ class LivePlant:
                 self._terminals.take_setpoints()  # Left over from before our clock.
                 self._due_s = monotonic()
                 return missing
-            self._serve(monotonic() + min(1, max(self._tick_s / self._speed, _WAITING_TICK_MIN_S)))
+            self._serve(monotonic() + _GLANCE_S)
         return []
 
     def play(self) -> Iterator[Frame]:
