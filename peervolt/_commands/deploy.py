@@ -1,5 +1,6 @@
 """`peervolt deploy`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -36,7 +37,9 @@ def run(
     from peervolt._deploy.report import report
 
     loaded = load(scenario, controller, overrides)
-    laptop = laptop_files(loaded, scenario, overrides_of(controller, overrides))
+    changes = overrides_of(controller, overrides)
+    laptop = laptop_files(loaded, scenario, changes)
     outcome = deploy(loaded, out, laptop, renew=renew, retire=retire or (), replace=replace or ())
-    for line in report(loaded, scenario, out, outcome):
+    arguments = shlex.join([scenario, *(f"--set={change}" for change in changes)])
+    for line in report(loaded, arguments, out, outcome):
         print(line)

@@ -126,11 +126,13 @@ class Bundler:
             "acl": File.secret(acl_text(accounts)),
             "passwords": File.secret(password_file_text(passwords)),
         }
+        # Given "localhost", Mosquitto refuses to start on a machine that has IPv6 switched off.
+        bound_to = "127.0.0.1" if address.host == "localhost" else address.host
         lines = [
             "# Paths start at the working directory.",
             "acl_file acl",
             "password_file passwords",
-            f"listener {address.port} {address.host}" if loopback else f"listener {address.port}",
+            f"listener {address.port} {bound_to}" if loopback else f"listener {address.port}",
         ]
         if address.tls:
             # Loopback serves a dashboard on the broker's own machine.

@@ -15,7 +15,8 @@ from plant_sim._scenario.model import Scenario
 _RENEW_AHEAD = timedelta(days=90)
 
 
-def report(scenario: Scenario, reference: str, out: Path, outcome: Outcome) -> Iterator[str]:
+def report(scenario: Scenario, arguments: str, out: Path, outcome: Outcome) -> Iterator[str]:
+    """`arguments` is how a command line names this scenario."""
     count = len(outcome.plan.configs)
     yield (
         f"{scenario.name}: {count} gateway{'s' * (count != 1)} running {outcome.plan.controller}, "
@@ -26,7 +27,7 @@ def report(scenario: Scenario, reference: str, out: Path, outcome: Outcome) -> I
     yield from _notes(scenario, out, outcome)
     if outcome.new | outcome.changed:
         yield ""
-        yield from _next_steps(reference, out, outcome)
+        yield from _next_steps(arguments, out, outcome)
 
 
 def _changes(outcome: Outcome) -> Iterator[str]:
@@ -82,7 +83,7 @@ def _notes(scenario: Scenario, out: Path, outcome: Outcome) -> Iterator[str]:
     yield f"Back up {out / AUTHORITY}, and copy it to no gateway or broker: it holds every secret."
 
 
-def _next_steps(reference: str, out: Path, outcome: Outcome) -> Iterator[str]:
+def _next_steps(arguments: str, out: Path, outcome: Outcome) -> Iterator[str]:
     def login(user: str) -> str:
         config = outcome.logins[user]
         words = ["--broker", config.url, "--username", user] + ["--allow-plaintext"] * config.allow_plaintext
@@ -93,7 +94,7 @@ def _next_steps(reference: str, out: Path, outcome: Outcome) -> Iterator[str]:
 
     yield "Copy each new or changed bundle to its machine, the broker's first, and there: sudo ./install.sh"
     if BROKER in outcome.new:
-        yield f"Watch the feeder:\n  peervolt dashboard {shlex.quote(reference)} {login(OBSERVER)}"
+        yield f"Watch the feeder:\n  peervolt dashboard {arguments} {login(OBSERVER)}"
         if PLANT in outcome.logins:
-            yield f"Play the simulated plant:\n  plant-sim run {shlex.quote(reference)} {login(PLANT)}"
+            yield f"Play the simulated plant:\n  plant-sim run {arguments} {login(PLANT)}"
         yield f"Try it on this machine:\n  cd {shlex.quote(str(out / LAPTOP))} && docker compose up --build"
