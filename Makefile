@@ -17,7 +17,7 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 
 test-fast: $(VENV)/.dev
-	$(BIN)/pytest -n auto -m "not live and not containers"
+	$(BIN)/pytest -n logical -m "not live and not containers"
 
 test-live: $(VENV)/.dev
 	$(BIN)/pytest -m "live and not containers"
