@@ -212,7 +212,7 @@ class Agent:
     def _tick(self, now_s: float) -> None:
         """Once a period: whatever the controller is doing, keep the inverter's set-point alive."""
         reading = self._refresh_usable(now_s)
-        if self.config.controller == "droop":
+        if reading and self.config.controller == "droop":
             self._law = "local"
         if reading is None or self.config.controller == "none":
             if self._terminal.expire(now_s) and self._controller:

@@ -41,6 +41,7 @@ class Iterate:
     multiplier_before_kvar: float = 0.0
     plan_before_kvar: float = 0.0
     shares: tuple[float, ...] = ()
+    allowance_pu: float = 0.0
 
 
 class Cycle:
@@ -81,7 +82,8 @@ class Cycle:
             )
         ]
         cap = _MULTIPLIER_MAX_PU / max(tree.x_own_bus_pu_per_kvar, _X_MIN_PU_PER_KVAR)
-        band = Curve([own.lift_pu] * 2 + [own.headroom_pu] * 2, [2 * cap, 0.0, 0.0, -2 * cap])
+        low_pu, high_pu = own.lift_pu - iterate.allowance_pu, own.headroom_pu + iterate.allowance_pu
+        band = Curve([low_pu, low_pu, high_pu, high_pu], [2 * cap, 0.0, 0.0, -2 * cap])
         curves = {child: up.curve.unpack() for child, up in ups.items()}
         self._pass = Pass(tree, band if sample else level(0.0), curves, self._resistances, offsets, cap)
 
@@ -155,6 +157,7 @@ class Cycle:
         flows = self._pass.down(parent.flow if parent else self._pass.flow_from_source())
         plan_kvar = max(sample.q_min_kvar, min(iterate.multiplier_kvar + flows.own, sample.q_max_kvar))
         iterate.plan_before_kvar, iterate.plan_kvar = iterate.plan_kvar, plan_kvar
+        iterate.allowance_pu = verdict.allowance_pu
         by_node = zip(flows.by_node, self._multipliers, self._measured, strict=True)
         moves = [flow + multiplier - measured for flow, multiplier, measured in by_node]
         shifts = tree.potentials(parent.potential if parent else 0.0, _times(self._x, moves))

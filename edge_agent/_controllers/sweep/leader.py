@@ -21,6 +21,7 @@ _STRIDE_MAX = 0.7
 _STRIDE_MIN = 0.2
 
 _SHORTFALL_MIN_PU = 1e-4
+_ALLOWANCE = 0.85
 _RELIEF_DOUBT = 3  # The reactances may be wrong, so "infeasible" waits until little is left to try.
 
 
@@ -53,6 +54,10 @@ class Leader:
         # Farkas: if the weighted violation exceeds all that the inverters could remove, no plan works,
         # and the multipliers grow without end. They are dropped as soon as that stops being so.
         wound = tally.violation > tally.relief and tally.weight > 0
+        # That excess is also a shortfall that nothing can avoid. Allowing most of it everywhere makes the
+        # worst place as good as it can be, where too high in one street and too low in another conflict.
+        unavoidable_pu = (tally.violation - tally.relief) / tally.weight if wound else 0.0
+        allowance_pu = wire(min(1.0, _ALLOWANCE * unavoidable_pu), 4)
         if first:
             self._first_change_pu = tally.change_pu
             if tally.wound and not wound:
@@ -68,7 +73,8 @@ class Leader:
             # Nesterov's momentum, restarted when it overshoots or the problem changes shape.
             restart = tally.reshaped or tally.broken or tally.uphill > 0
             self._calm_cycles = 0 if restart else self._calm_cycles + 1
-            return Verdict(momentum=wire(max(0, self._calm_cycles - 1) / (self._calm_cycles + 2), 3))
+            momentum = wire(max(0, self._calm_cycles - 1) / (self._calm_cycles + 2), 3)
+            return Verdict(momentum=momentum, allowance_pu=allowance_pu)
 
         # The verdict still has to travel down, which is a quarter of a cycle.
         self._settled_s = now_s + cycle_s / 4 + _SETTLING * self._period_s
@@ -78,6 +84,7 @@ class Leader:
         self._infeasible = wound and tally.violation - doubt * max(0.0, tally.relief) > margin
         return Verdict(
             stride=0.0 if tally.broken else self._stride,
+            allowance_pu=allowance_pu,
             wound=wound,
             rest=tally.idle and not tally.broken,
             shortfall=tally.worst if self._infeasible else None,

@@ -72,6 +72,7 @@ class Verdict(Wire):
     """The leader's word after a cycle: `stride` ends the step, and without it another cycle follows."""
 
     momentum: _Share = 0.0
+    allowance_pu: _Share = 0.0  # Widens the band while it cannot be met.
     forget: bool = False
     stride: _Share | None = None
     wound: bool = False

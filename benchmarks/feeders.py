@@ -1,0 +1,137 @@
+"""Feeders to measure and test on: seeded random ones, and public ones from pandapower and SimBench."""
+
+import random
+import tempfile
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from plant_sim._optimum import find_optimum
+from plant_sim._plant import Plant
+from plant_sim._results import Values
+from plant_sim._scenario.load import scenario_from
+from plant_sim._scenario.model import Scenario
+
+Trouble = Literal["over", "under", "both"]
+Tables = dict[str, Any]
+
+_EXCURSION_PU = 0.05
+
+
+def random_tree(seed: int, inverters: int, trouble: Trouble = "over") -> Scenario:
+    """From a chain to a bush, with junctions, shared buses, and cables over two decades of length."""
+    rng = random.Random(seed)
+    reach = rng.choice([1, 2, 4, 50])
+    cables: list[Tables] = []
+    devices: list[Tables] = []
+    exporting = [True]
+    while len(devices) < inverters:
+        bus = len(cables) + 1
+        # For trouble both ways, bus 1 is a busbar with one street that exports and one that imports.
+        forked = trouble == "both" and bus in (2, 3)
+        parent = (
+            1 if forked else max(min(bus - 1, 2 if trouble == "both" else 1), bus - rng.randint(1, reach))
+        )
+        if trouble == "both" and bus > 3 and rng.random() < 0.5:
+            parent = max(index for index, flag in enumerate(exporting) if flag != exporting[-1])
+        exporting.append(bus != 3 if forked else exporting[parent])
+        x_ohm = 0.02 * 10 ** (-2 if bus == 1 and trouble == "both" else rng.uniform(-2, 0))
+        cables.append(
+            {"from": f"b{parent}", "to": f"b{bus}", "r_ohm": x_ohm * rng.uniform(1, 5), "x_ohm": x_ohm}
+        )
+        here = 0 if bus == 1 and trouble == "both" else rng.choices([0, 1, 2], [0 if forked else 3, 10, 1])[0]
+        for _ in range(min(here, inverters - len(devices))):
+            sign = 1 if exporting[bus] and trouble != "under" else -1
+            devices.append(
+                {"name": f"pv{len(devices) + 1}", "bus": f"b{bus}", "p_kw": sign * rng.uniform(1, 5)}
+            )
+    grid = {"voltage_v": 400, "source_bus": "b0", "source_pu": 1.0, "cables": cables}
+    return _loaded({"format": 1, "name": f"tree-{seed}", "duration_s": 300, "grid": grid}, devices)
+
+
+def public_grid(name: str, trouble: Trouble = "over") -> Scenario:
+    """The cables of a pandapower or SimBench grid, with a made-up inverter in place of each load."""
+    with warnings.catch_warnings(action="ignore"), tempfile.TemporaryDirectory() as folder:
+        import pandapower
+        import pandapower.networks
+        import simbench
+
+        net = simbench.get_simbench_net(name) if name[0].isdigit() else getattr(pandapower.networks, name)()
+        buses = sorted({*net.load.bus, *net.asymmetric_load.bus})
+        for table in ("load", "asymmetric_load", "sgen", "storage"):
+            net[table] = net[table].iloc[:0]
+        net.pop("profiles", None)
+        net.ext_grid.vm_pu = 1.0
+        for bus in buses:
+            pandapower.create_sgen(net, bus, p_mw=1e-3, name=f"pv{bus}")
+        pandapower.to_json(net, Path(folder, "grid.json"))
+        tables = {"format": 1, "name": name, "duration_s": 300, "grid": {"file": "grid.json"}}
+        scenario = scenario_from(tables, base=Path(folder))
+    rng = random.Random(name)
+    far = int(np.argmax(Plant(scenario).state().v_pu))
+    if trouble == "both":  # Those that the farthest inverter moves most will import.
+        moved_pu = _response_pu(scenario, np.eye(len(buses))[far])
+        signs = np.where(moved_pu > np.median(moved_pu), -1, 1).tolist()
+    else:
+        signs = [1 if trouble == "over" else -1] * len(buses)
+    return _scaled(scenario, [sign * rng.uniform(1, 5) for sign in signs])
+
+
+def pressed(scenario: Scenario, trouble: Trouble = "over", share: float = 0.6) -> Scenario:
+    """Set the band so that it takes `share` of what reactive power can do. Above 1 it cannot be met."""
+    plant = Plant(scenario)
+    idle = plant.state()
+    high_pu, low_pu = float(idle.v_pu.max()), float(idle.v_pu.min())
+    if trouble == "over":
+        relief_pu = high_pu - float(plant.solve(idle.q_min_kvar).v_pu.max())
+        return replace(scenario, v_min_pu=0.8, v_max_pu=high_pu - share * relief_pu)
+    if trouble == "under":
+        relief_pu = float(plant.solve(idle.q_max_kvar).v_pu.min()) - low_pu
+        return replace(scenario, v_min_pu=low_pu + share * relief_pu, v_max_pu=1.2)
+    squeeze_pu = (high_pu - low_pu) / 2.01
+    squeezed = replace(scenario, v_min_pu=low_pu + squeeze_pu, v_max_pu=high_pu - squeeze_pu)
+    relief_pu = squeeze_pu - find_optimum(Plant(squeezed)).violation_pu
+    return replace(scenario, v_min_pu=low_pu + share * relief_pu, v_max_pu=high_pu - share * relief_pu)
+
+
+def varied(scenario: Scenario, *, controller: str = "sweep", steps: int = 30, **flaws: float) -> Scenario:
+    """The same feeder under another controller and with these imperfections, in control from step 0."""
+    return replace(
+        scenario,
+        duration_s=steps * scenario.control.period_s,
+        control=scenario.control.model_copy(update={"controller": controller, "start_s": 0}),
+        imperfections=scenario.imperfections.model_copy(update=flaws),
+    )
+
+
+def _loaded(tables: Tables, devices: list[Tables]) -> Scenario:
+    inverters = [device | {"p_kw": 0, "q_min_kvar": 0, "q_max_kvar": 0} for device in devices]
+    return _scaled(scenario_from(tables | {"inverters": inverters}), [device["p_kw"] for device in devices])
+
+
+def _with_powers(scenario: Scenario, powers_kw: list[float]) -> Scenario:
+    inverters = tuple(
+        replace(inverter, p_kw=p_kw, q_min_kvar=-0.44 * abs(p_kw), q_max_kvar=0.44 * abs(p_kw))
+        for inverter, p_kw in zip(scenario.inverters, powers_kw, strict=True)
+    )
+    return replace(scenario, inverters=inverters)
+
+
+def _scaled(scenario: Scenario, weights: list[float]) -> Scenario:
+    """Powers in these proportions: exports alone would move some voltage by about 5 %, and so would imports."""
+    powers_kw = np.zeros(len(weights))
+    for side in (np.maximum(weights, 0), np.minimum(weights, 0)):
+        if side.any():
+            trial_kw = 0.01 * side
+            powers_kw += trial_kw * _EXCURSION_PU / np.abs(_response_pu(scenario, trial_kw)).max()
+    return _with_powers(scenario, powers_kw.tolist())
+
+
+def _response_pu(scenario: Scenario, powers_kw: Values) -> Values:
+    idle, loaded = (
+        Plant(_with_powers(scenario, p_kw.tolist())).state() for p_kw in (0 * powers_kw, powers_kw)
+    )
+    return loaded.v_pu - idle.v_pu

@@ -1,0 +1,11 @@
+"""`SEEDS=0:2000 pytest tests/faults/test_random_faults.py` runs more, and `SEEDS=17:18` replays one."""
+
+import os
+
+import pytest
+from support.chaos import RECOVERY_STEPS, play
+
+
+@pytest.mark.parametrize("seed", range(*map(int, os.environ.get("SEEDS", "0:30").split(":"))))
+def test_setpoints_stay_safe_and_the_optimum_returns(seed):
+    assert play(seed) <= max(RECOVERY_STEPS.values())

@@ -1,0 +1,134 @@
+"""A seeded fault simulation: a random feeder, a random schedule of faults, and what must hold throughout."""
+
+import math
+import random
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.feeders import pressed, random_tree, varied
+from plant_sim._optimum import find_optimum
+from plant_sim._plant import Plant
+from plant_sim._scenario.load import load_scenario
+from plant_sim._scenario.model import Event
+from plant_sim._simulation import Simulation
+from plant_sim._virtual_links import VirtualLinks
+
+FAULT_STEPS = 16
+RECOVERY_STEPS = {"sweep": 18, "paper": 400}  # `paper` is slow, and winds up while the faults last.
+_STEADY_STEPS = 3
+_BAD_NUMBERS = [math.nan, math.inf, -1e9, 1e300]
+
+
+class HostileLinks(VirtualLinks):
+    """Besides losing and delaying messages, it repeats them, replays old ones and garbles some."""
+
+    def __init__(self, flaws, rate):
+        super().__init__(flaws)
+        self.rate = rate
+        self._rng = random.Random(flaws.seed)
+        self._recorded = {}
+
+    def carry(self, sender, receiver, payload):
+        arrivals, rng = super().carry(sender, receiver, payload), self._rng
+        recorded = self._recorded.setdefault((sender, receiver), [])
+        recorded.append(payload)
+        if arrivals and rng.random() < self.rate:
+            stray = rng.choice([payload, rng.choice(recorded), recorded[0], payload[: len(payload) // 2]])
+            arrivals.append((rng.choice([0, 0.05, 1, 15]) * rng.random(), stray))
+        return arrivals
+
+
+def _schedule(rng, scenario, links):
+    """Faults in the first FAULT_STEPS periods, each undone by the end of them."""
+    names, end_s = [inverter.name for inverter in scenario.inverters], FAULT_STEPS * scenario.control.period_s
+    source_pu = scenario.grid.sources[0].v_pu
+    events = []
+    for _ in range(rng.randint(1, 6)):
+        name, link = rng.choice(names), rng.choice(links or [tuple(names[:2])])
+        fault, repair = rng.choice(
+            [
+                ({"kill": name}, {"restart": name}),
+                ({"kill": name}, {"restart": name}),
+                ({"restart": name}, {"restart": rng.choice(names)}),
+                ({"cut": link}, {"heal": link}),
+                ({"broker": "down"}, {"broker": "up"}),
+                ({"device": name, "asleep": True}, {"device": name, "asleep": False}),
+                ({"device": name, "obeys": False}, {"device": name, "obeys": True}),
+                ({"source_pu": source_pu + rng.uniform(-0.01, 0.01)}, {"source_pu": source_pu}),
+            ]
+        )
+        from_s = rng.uniform(0, end_s)
+        until_s = min(end_s, from_s + rng.choice([0.5, 10, 60, 200]) * rng.random())
+        events += [Event(at_s=from_s, **fault), Event(at_s=until_s, **repair)]
+    return tuple(sorted(events, key=lambda event: event.at_s))
+
+
+def _scenario(rng, seed):
+    flaws = {
+        "seed": seed,
+        "loss": rng.choice([0, 0.1, 0.3]),
+        "delay_ms": rng.choice([0, 5, 40]),
+        "jitter_ms": rng.choice([0, 40]),
+        "response_s": rng.choice([0, 0, 5]),
+    }
+    if seed % 20 == 0:
+        controller, feeder = "paper", load_scenario("syslab", ["events=[]", "control.paper.rounds=10"])
+    else:
+        trouble = rng.choice(["over", "under", "both"])
+        feeder = pressed(random_tree(seed, rng.randint(3, 8), trouble), trouble, rng.uniform(0.2, 0.95))
+        controller = "sweep"
+    steps = FAULT_STEPS + RECOVERY_STEPS[controller] + _STEADY_STEPS
+    return varied(feeder, controller=controller, steps=steps, **flaws)
+
+
+def _watch_setpoints(simulation):
+    plant, scenario = simulation.plant, simulation.scenario
+    set_q = plant.set_q
+
+    def checked(index, q_kvar, valid_for_s, now_s):
+        inverter = scenario.inverters[index]
+        assert inverter.q_min_kvar <= q_kvar <= inverter.q_max_kvar, f"{inverter.name} at {now_s} s"
+        assert 0 < valid_for_s <= 3 * scenario.control.period_s, f"{inverter.name} at {now_s} s"
+        set_q(index, q_kvar, valid_for_s, now_s)
+
+    plant.set_q = checked
+
+
+def _spoil_readings(simulation, rng, until_s):
+    readings, rate = simulation.plant.readings, rng.choice([0, 0.05, 0.7])
+
+    def spoil(reading):
+        if simulation.time_s >= until_s or rng.random() >= rate:
+            return reading
+        return reading._replace(**{rng.choice(["v_pu", "p_kw", "q_kvar"]): rng.choice(_BAD_NUMBERS)})
+
+    simulation.plant.readings = lambda: [spoil(reading) for reading in readings()]
+
+
+def play(seed, on_step=None):
+    """Raises AssertionError if a set-point is unsafe, or if the optimum is not regained. Returns the steps that took."""
+    rng = random.Random(seed)
+    calm = _scenario(rng, seed)
+    optimum = find_optimum(Plant(calm))
+    scenario = replace(calm, events=_schedule(rng, calm, Simulation(calm).plan.links))
+    links = HostileLinks(scenario.imperfections, rate=rng.choice([0, 0.05, 0.3]))
+    simulation = Simulation(scenario, links)
+    _watch_setpoints(simulation)
+    _spoil_readings(simulation, rng, FAULT_STEPS * scenario.control.period_s)
+
+    steady = 0
+    for step, state in enumerate(simulation.steps()):
+        if on_step:
+            on_step(step, simulation, state)
+        if step == FAULT_STEPS:
+            links.rate, links.flaws = 0, links.flaws.model_copy(update={"loss": 0})
+        outside_pu = np.maximum(state.v_pu - scenario.v_max_pu, scenario.v_min_pu - state.v_pu).max()
+        excess = optimum.cost_of(state.q_kvar) / optimum.cost - 1
+        optimal = outside_pu < 0.0005 and excess < 0.02 and set(simulation.modes) == {"coordinated"}
+        steady = steady + 1 if optimal and step > FAULT_STEPS else 0
+        if steady == _STEADY_STEPS:
+            return step + 1 - _STEADY_STEPS - FAULT_STEPS
+    raise AssertionError(
+        f"seed {seed} ends {outside_pu:.5f} p.u. outside, {excess:+.1%} in cost, {simulation.modes}"
+    )

@@ -1,0 +1,51 @@
+from dataclasses import replace
+
+import pytest
+from support.oracles import distance_from_optimum
+
+from benchmarks.feeders import pressed, random_tree, varied
+from plant_sim._optimum import find_optimum
+from plant_sim._plant import Plant
+from plant_sim._scenario.load import load_scenario
+from plant_sim._scenario.model import Event
+from plant_sim._simulation import Simulation, simulate
+
+
+def test_every_agent_names_the_worst_place_and_the_shortfall():
+    simulation = Simulation(varied(load_scenario("syslab", ["events=[]", "grid.source_pu=1.03"]), steps=12))
+    *_, state = simulation.steps()
+    assert state.q_kvar == pytest.approx([-6, -6, -8])
+    for name in ("pv1", "pv2", "battery"):
+        status = simulation.status(name)
+        assert (status.mode, status.shortfall.place) == ("infeasible", "battery")
+        assert status.shortfall.by_pu == pytest.approx(state.v_pu[2] - 1.05, abs=1e-4)
+
+
+@pytest.mark.parametrize(("seed", "trouble"), [(1, "over"), (2, "under"), (5, "both"), (7, "both")])
+def test_the_worst_voltage_is_near_the_best_that_can_be_done(seed, trouble):
+    scenario = pressed(random_tree(seed, 10, trouble), trouble, 1.5)
+    run = simulate(varied(scenario, steps=15))
+    slack = 1.15 if trouble == "both" else 1.001
+    assert run.violation_pu[-1] <= slack * find_optimum(Plant(scenario)).violation_pu
+    assert {mode for modes in run.modes[8:] for mode in modes} == {"infeasible"}
+
+
+@pytest.mark.parametrize("steps_infeasible", [10, 150])
+@pytest.mark.parametrize("source_after_pu", [1.0, 0.995, 0.97])
+def test_there_is_no_windup(steps_infeasible, source_after_pu):
+    calm = pressed(random_tree(4, 6), "over", 0.7)
+    events = Event(at_s=0, source_pu=1.04), Event(at_s=10 * steps_infeasible, source_pu=source_after_pu)
+    run = simulate(replace(varied(calm, steps=steps_infeasible + 8), events=events))
+    plant = Plant(calm)
+    plant.source_pu = source_after_pu
+    assert set(run.modes[steps_infeasible]) == {"infeasible"}
+    assert distance_from_optimum(plant, run.q_kvar[-1]) < 0.05
+    assert set(run.modes[-1]) == {"coordinated"}
+
+
+@pytest.mark.parametrize("x_scale", [0.5, 1, 2])
+@pytest.mark.parametrize("trouble", ["over", "both"])
+def test_tight_is_not_infeasible(trouble, x_scale):
+    run = simulate(varied(pressed(random_tree(8, 10, trouble), trouble, 0.995), steps=20, x_scale=x_scale))
+    assert not any("infeasible" in modes for modes in run.modes)
+    assert run.steps_to_band() <= 14
