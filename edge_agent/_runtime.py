@@ -26,7 +26,7 @@ _STATUS_GAP_MAX = 1.1  # A little over one, so that a step's own status is the o
 _CHORES = 0.2
 _STUCK = 15  # An agent whose neighbours answer but never decide falls back after ten.
 
-_CHORES_MAX_S = 0.25
+_CHORES_MAX_S = 0.5
 _PROBE_GAP_S = 0.2
 
 _log = logging.getLogger(__name__)

@@ -12,8 +12,8 @@ from plant_sim._scenario.model import Scenario
 
 _DEMO_S = 60
 _REAL_PERIOD_MIN_S = 0.25  # Below it, a hiccup of the machine looks like a dead neighbour.
-# Real time to allow for one message from sender to receiver: about three times what two slow cores need.
-_MESSAGE_S = {"mosquitto": 0.001, "amqtt": 0.002}
+# Real time to allow for one message from sender to receiver: what keeps one slow core two thirds busy.
+_MESSAGE_S = {"mosquitto": 0.0015, "amqtt": 0.003}
 _ROUND_MESSAGE_S = 0.001  # On either broker: rounds that do not fit are left out, and little is lost.
 _OTHER_MESSAGES_PER_AGENT = READINGS_PER_PERIOD + 6  # Set-point, status, orders and a sweep.
 _SUNSPEC_REAL_PERIOD_MIN_S = 0.5

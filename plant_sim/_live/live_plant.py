@@ -48,7 +48,7 @@ class LivePlant:
         stagehand: Stagehand | None = None,
         terminals: Terminals | None = None,
     ) -> None:
-        """`tend` is called at least twice a second. Without `terminals`, inverters are on the broker."""
+        """`tend` is called at least once a second. Without `terminals`, inverters are on the broker."""
         self.lag_s = 0.0  # Real seconds by which the clock was held back, because we could not keep up.
         self._scenario = scenario
         self._controller = plan.controller
@@ -112,9 +112,10 @@ class LivePlant:
         self._roster.start_counting()
         plant, last_tick = director.plant, (step_count(scenario) - 1) * READINGS_PER_PERIOD
         for tick in range(last_tick + 1):
-            self._await_tick(plant)
+            self._serve(self._due_s)
             if self._stop.asked:
                 return
+            self._begin_tick(plant)
             time_s = tick * scenario.control.period_s / READINGS_PER_PERIOD
             self._advance(plant, time_s)
             state = self._solve(plant)
@@ -153,8 +154,7 @@ class LivePlant:
             if self._stop.asked or monotonic() >= until_s:
                 return
 
-    def _await_tick(self, plant: Plant) -> None:
-        self._serve(self._due_s)
+    def _begin_tick(self, plant: Plant) -> None:
         real_tick_s = self._tick_s / self._speed
         # Catching up in a burst would show the agents several periods in one of theirs.
         if (late_s := monotonic() - self._due_s) > 2 * real_tick_s:
