@@ -1,6 +1,7 @@
 """Runs several controllers on one scenario."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from edge_agent._problems import InputError, Problem
@@ -9,6 +10,7 @@ from peervolt._console import note, progress, say
 from peervolt._report.figures import describe
 from peervolt._results_dir import claim_results_dir
 from plant_sim._planning.network import reduce_grid
+from plant_sim._planning.paper import ROUNDS_MIN
 from plant_sim._planning.plan import MESHED, plan_agents
 from plant_sim._planning.sensitivity import require_dense_size
 from plant_sim._results import step_count
@@ -18,7 +20,9 @@ from plant_sim._simulation import simulate, with_controller
 
 CONTROLLERS: tuple[ControllerName, ...] = ("none", "droop", "paper", "sweep", "central")
 
-_UNASKED_MESSAGES_MAX = 3_000_000  # A few minutes of simulation.
+# For `paper`, unless it was asked for by name. A million messages take about a minute to simulate.
+_MESSAGES_WANTED = 1_000_000
+_MESSAGES_MAX = 3_000_000
 
 
 def compare(scenario: Scenario, asked: Sequence[str], out: Path | None) -> None:
@@ -27,12 +31,16 @@ def compare(scenario: Scenario, asked: Sequence[str], out: Path | None) -> None:
         allowed = ", ".join(CONTROLLERS)
         problems = [Problem("", f"{name!r} is not allowed: choose from {allowed}") for name in unknown]
         raise InputError("--controller", problems)
-    variants, notes = {}, []
+    variants = {}
+    notes: list[str] = []
     for name in (name for name in CONTROLLERS if name in asked or not asked):
         variant = with_controller(scenario, name)
-        if not asked and (reason := _why_not(variant)):
-            notes.append(f"{name} is left out: {reason}")
-            continue
+        if not asked:
+            try:
+                variant = _fitted(variant, notes)
+            except InputError as error:
+                notes.append(f"{name} is left out: {error.problems[0].text}")
+                continue
         variants[name] = variant
         notes += [text for text in plan_agents(variant).notes if text not in notes]
 
@@ -47,24 +55,31 @@ def compare(scenario: Scenario, asked: Sequence[str], out: Path | None) -> None:
     conclude_comparison(runs, out_dir, notes)
 
 
-def _why_not(scenario: Scenario) -> str | None:
-    """Why the scenario's controller is better left out, if it is."""
-    controller = scenario.control.controller
-    if controller == "sweep" and not reduce_grid(scenario).radial:
-        return MESHED
-    if controller not in ("paper", "central"):
-        return None
-    try:
+def _fitted(scenario: Scenario, notes: list[str]) -> Scenario:
+    """The scenario as it can be run in bearable time. Raises `InputError` if its controller does not suit."""
+    control = scenario.control
+    if control.controller == "sweep" and not reduce_grid(scenario).radial:
+        raise InputError(scenario.name, MESHED)
+    if control.controller == "central":
         require_dense_size(scenario)
-        plan = plan_agents(scenario)
-    except InputError as error:
-        return error.problems[0].text
+    if control.controller != "paper":
+        return scenario
+
     # `paper` talks as much inside the band as outside it.
-    rounds = max((config.paper.rounds for config in plan.configs.values() if config.paper), default=0)
-    steps = (scenario.duration_s - scenario.control.start_s) / scenario.control.period_s
-    if (messages := 2 * len(plan.links) * rounds * steps) > _UNASKED_MESSAGES_MAX:
-        return (
-            f"it would send {messages / 1e6:,.0f} million messages; "
-            "name it and the others with --controller to run it all the same"
+    plan = plan_agents(scenario)
+    planned = max(config.paper.rounds for config in plan.configs.values() if config.paper)
+    per_round = max(1, 2 * len(plan.links) * (scenario.duration_s - control.start_s) / control.period_s)
+    rounds = control.paper.rounds or min(planned, max(ROUNDS_MIN, int(_MESSAGES_WANTED / per_round)))
+    if rounds * per_round > _MESSAGES_MAX:
+        raise InputError(
+            scenario.name,
+            f"it would send {rounds * per_round / 1e6:,.0f} million messages; "
+            "name it and the others with --controller to run it all the same",
         )
-    return None
+    if rounds < planned:
+        notes.append(
+            f"paper runs {rounds} rounds a step in place of {planned}, to keep this comparison short; "
+            "control.paper.rounds sets them"
+        )
+    paper = control.paper.model_copy(update={"rounds": rounds})
+    return replace(scenario, control=control.model_copy(update={"paper": paper}))

@@ -10,8 +10,9 @@ from plant_sim._scenario.model import Scenario
 
 BASE_KVA = 100  # The paper prints G in per-unit on this base, and its gamma goes with that.
 LINKS_MAX = 100_000
+ROUNDS_MIN = 3  # The fewest that are ever chosen by default.
 
-_ROUNDS = range(3, 101)
+_ROUNDS_BY_DEFAULT_MAX = 100
 # Keeps traffic bearable. Links are many where every pair are neighbours, and there few rounds suffice.
 _LINK_ROUNDS_PER_STEP = 5_000
 
@@ -26,7 +27,8 @@ def paper_configs(scenario: Scenario, network: Network) -> list[PaperConfig]:
     movable = np.flatnonzero(np.diag(g))
     spectrum = np.linalg.eigvalsh(g[np.ix_(movable, movable)]) if len(movable) else np.ones(1)
     gamma = settings.gamma or 1 / (2 * spectrum[-1])
-    rounds = settings.rounds or int(np.clip(_LINK_ROUNDS_PER_STEP // max(links, 1), _ROUNDS[0], _ROUNDS[-1]))
+    affordable = _LINK_ROUNDS_PER_STEP // max(links, 1)
+    rounds = settings.rounds or max(ROUNDS_MIN, min(affordable, _ROUNDS_BY_DEFAULT_MAX))
     # 1/sigma(X), half of what turns the outer loop unstable. An inner loop that lags makes it overshoot
     # into the band, but not diverge; a smaller alpha would only arrive later.
     alpha = settings.alpha or BASE_KVA * spectrum[0]

@@ -99,6 +99,13 @@ def test_compare_says_why_it_leaves_a_controller_out(peervolt, tmp_path):
     assert "sweep is left out" in (tmp_path / "report.html").read_text()
 
 
+def test_compare_shortens_papers_inner_loop_on_a_long_scenario_and_says_so(peervolt, tmp_path, monkeypatch):
+    monkeypatch.setattr("peervolt._comparison._MESSAGES_WANTED", 300)
+    _, said = peervolt("compare", *SHORT, "--set", "control.paper={}", "--out", ".")
+    assert "paper runs 5 rounds a step in place of 100" in said
+    assert 300 <= _summary(tmp_path / "paper")["link_messages"] < 600  # Greetings come on top.
+
+
 @pytest.mark.parametrize(("name", "why"), [("sweep", "meshed"), ("best", "choose from")])
 def test_compare_refuses_a_controller_that_it_was_asked_for_and_cannot_run(peervolt, tmp_path, name, why):
     status, said = peervolt("compare", "ring", "--controller", name)
