@@ -1,7 +1,7 @@
 """How many steps `sweep` needs, on many feeders and under each imperfection."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from plant_sim._simulation import simulate
 
 class Condition(NamedTuple):
     name: str
-    flaws: dict[str, float]
+    flaws: dict[str, Any]
     steps_max: int
     tolerance_pu: float = BAND_TOLERANCE_PU
 

@@ -4,6 +4,7 @@ import random
 import tempfile
 import warnings
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any, Literal
 
@@ -80,6 +81,41 @@ def public_grid(name: str, trouble: Trouble = "over") -> Scenario:
     return _scaled(scenario, [sign * rng.uniform(1, 5) for sign in signs])
 
 
+def streets(count: int, length: int) -> Scenario:
+    """Streets of houses in a row, all from one busbar, whose transformer grows with their number."""
+    rng = random.Random(0)
+    cables = [{"from": "source", "to": "busbar", "r_ohm": 0.03 / count, "x_ohm": 0.1 / count}]
+    devices = []
+    for street, house in product(range(count), range(length)):
+        bus, before = f"{street}.{house}", f"{street}.{house - 1}" if house else "busbar"
+        length_km = rng.uniform(0.2, 0.6) / length
+        cables.append({"from": before, "to": bus, "r_ohm": 0.21 * length_km, "x_ohm": 0.08 * length_km})
+        devices.append({"name": f"pv{bus}", "bus": bus, "p_kw": rng.uniform(1, 5)})
+    grid = {"voltage_v": 400, "source_bus": "source", "source_pu": 1.0, "cables": cables}
+    return _loaded({"format": 1, "name": "streets", "duration_s": 300, "grid": grid}, devices)
+
+
+def rural() -> Scenario:
+    """The cables of SimBench's 1-LV-rural2--2 from a stiff busbar, with 93 made-up PV systems."""
+    scenario = public_grid("1-LV-rural2--2-no_sw")
+    grid, ohm_per_pu = scenario.grid, 400**2 / 1000
+    (busbar,) = (branch.to_bus for branch in grid.branches if branch.is_transformer)
+    cables = [
+        {"from": f"b{line.from_bus}", "to": f"b{line.to_bus}"}
+        | {"r_ohm": line.r_pu_per_kw * ohm_per_pu, "x_ohm": line.x_pu_per_kvar * ohm_per_pu}
+        for line in grid.branches
+        if not line.is_transformer
+    ]
+    inverters = [
+        {"name": pv.name, "bus": f"b{pv.bus}", "p_kw": pv.p_kw}
+        | {"q_min_kvar": pv.q_min_kvar, "q_max_kvar": pv.q_max_kvar}
+        for pv in scenario.inverters
+    ]
+    source = {"voltage_v": 400, "source_bus": f"b{busbar}", "source_pu": 1.0, "cables": cables}
+    tables = {"format": 1, "name": "rural", "duration_s": 300, "inverters": inverters, "grid": source}
+    return pressed(scenario_from(tables), share=0.85)
+
+
 def pressed(scenario: Scenario, trouble: Trouble = "over", share: float = 0.6) -> Scenario:
     """Set the band so that it takes `share` of what reactive power can do. Above 1 it cannot be met."""
     plant = Plant(scenario)
@@ -97,7 +133,7 @@ def pressed(scenario: Scenario, trouble: Trouble = "over", share: float = 0.6) -
     return replace(scenario, v_min_pu=low_pu + share * relief_pu, v_max_pu=high_pu - share * relief_pu)
 
 
-def varied(scenario: Scenario, *, controller: str = "sweep", steps: int = 30, **flaws: float) -> Scenario:
+def varied(scenario: Scenario, *, controller: str = "sweep", steps: int = 30, **flaws: Any) -> Scenario:
     """The same feeder under another controller and with these imperfections, in control from step 0."""
     return replace(
         scenario,
@@ -121,7 +157,7 @@ def _with_powers(scenario: Scenario, powers_kw: list[float]) -> Scenario:
 
 
 def _scaled(scenario: Scenario, weights: list[float]) -> Scenario:
-    """Powers in these proportions: exports alone would move some voltage by about 5 %, and so would imports."""
+    """Powers in these proportions. Exports alone move some voltage by about 5 %, and so do imports."""
     powers_kw = np.zeros(len(weights))
     for side in (np.maximum(weights, 0), np.minimum(weights, 0)):
         if side.any():

@@ -1,4 +1,4 @@
-"""The paper's experiment in virtual time. Expected values are the paper's and a plain lock-step solution's."""
+"""The paper's experiment in virtual time. Expected values are the paper's, or from a lock-step solution."""
 
 import numpy as np
 import pytest
