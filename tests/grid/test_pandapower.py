@@ -145,7 +145,7 @@ def test_a_file_of_version_1_counts_in_kw_and_generation_as_negative(path):
         "bus": table(*[{"vn_kv": 0.4, "type": "b", **on}] * 2),
         "line": table({"from_bus": 0, "to_bus": 1, "parallel": 1, "df": 1, **cable, **on}),
         "ext_grid": table({"bus": 0, "vm_pu": 1, "va_degree": 0, **on}),
-        "sgen": table({"bus": 1, "p_kw": -10, "q_kvar": 0, "sn_kva": 10, "scaling": 1, **on}),
+        "sgen": table({"bus": 1, "p_kw": -10, "q_kvar": 0, "sn_kva": 10, "scaling": 1, "type": "PV", **on}),
         "gen": {"p_kw": {}},
         "measurement": {"type": {}, "value": {}, "std_dev": {}},
         "parameters": {"parameter": {"version": 1.5, "f_hz": 50, "sn_kva": 1000}},
