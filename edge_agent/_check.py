@@ -26,7 +26,7 @@ def check(config: AgentConfig, wait_s: float) -> bool:
     """Print a line for each thing tried. True if nothing needs mending."""
     logging.getLogger("edge_agent").addHandler(logging.NullHandler())  # The report says it all.
     # A client id of its own and no will, so that the running agent is neither evicted nor declared dead.
-    client_id = f"{Topics(config.feeder).root}/{config.name}/check-{secrets.token_hex(4)}"
+    client_id = Topics(config.feeder).client_id("check", secrets.token_hex(4))
     with closing(Connection(config.broker, client_id)) as connection:
         return _Check(config, connection, wait_s).run()
 

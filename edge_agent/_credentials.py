@@ -55,7 +55,7 @@ def load_credentials(config: BrokerConfig) -> Credentials:
     secret = password or texts.get("key_file") or texts.get("cert_file")
     # Ids show in the broker's log, so the hash is slow and short.
     digest = hashlib.pbkdf2_hmac("sha256", secret.encode(), b"client id", 10_000, 6) if secret else None
-    return Credentials(password, context, f"/{digest.hex()}" if digest else "")
+    return Credentials(password, context, f":{digest.hex()}" if digest else "")
 
 
 def _trust(context: ssl.SSLContext, pem: str, path: Path) -> list[Problem]:

@@ -64,7 +64,7 @@ class Runtime:
         self._probe_due_s = dict.fromkeys(config.peers, 0.0)
         self._connection = Connection(
             config.broker,
-            f"{topics.root}/{config.name}",
+            topics.client_id("agent", config.name),
             will=(self._status_topic, self._offline),
             on_change=self._on_broker,
             retry_s_max=min(2, max(0.2, config.period_s / self._speed / 2)),

@@ -17,6 +17,10 @@ class Topics:
     def root(self) -> str:
         return f"peervolt/{escape(self.feeder)}"
 
+    def client_id(self, *parts: str) -> str:
+        """Brokers whose ACL has patterns shut out an id that holds a wildcard or a slash."""
+        return ":".join(map(escape, ("peervolt", self.feeder, *parts)))
+
     def link(self, sender: str, receiver: str) -> str:
         return f"{self.root}/link/{escape(sender)}/{escape(receiver)}"
 

@@ -7,7 +7,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from edge_agent._exit import RunError
@@ -47,16 +46,12 @@ class Children:
             process_group=0,
         )
 
-    def start(self, label: str, command: Sequence[str], *, niceness: int = 0) -> None:
+    def start(self, label: str, command: Sequence[str]) -> None:
         self.kill(label)
         with self._log(label).open("wb") as log:
             self._running[label] = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, process_group=self._reaper.pid
             )
-        if niceness:
-            ours = os.getpriority(os.PRIO_PROCESS, 0)
-            with suppress(ProcessLookupError):  # It has ended already, which `take_ended` reports.
-                os.setpriority(os.PRIO_PROCESS, self._running[label].pid, ours + niceness)
 
     def await_port(self, label: str, port: int, stop: Stop) -> None:
         """Return once this child listens on loopback. Raises `RunError` if it never does."""

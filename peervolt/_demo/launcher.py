@@ -27,8 +27,6 @@ from plant_sim._sunspec.options import SunSpecOptions
 _BROKER_WAIT_S = 15
 _AGENTS_WAIT_S, _WAIT_PER_AGENT_S = 60, 5
 _STARTING_MAX = 2 * (os.cpu_count() or 1)
-# The plant and the broker work for all agents, so among many an equal share would starve them.
-_CROWD, _CROWD_NICENESS = 8, 10
 _TEND_GAP_S = 0.25
 _LAG_WORTH_TELLING = 0.05  # Of the planned time.
 
@@ -112,7 +110,6 @@ class _Stage:
         self._tend_s = 0.0
         self._configs = configs
         self._started = 0
-        self._niceness = _CROWD_NICENESS if len(configs) > _CROWD else 0
 
     def start_more(self, ready: int) -> None:
         """A few at a time: a hundred interpreters starting at once would freeze the machine."""
@@ -161,4 +158,4 @@ class _Stage:
 
     def _start_agent(self, user: str) -> None:
         command = python_module("edge_agent", "run", self._children.folder / f"{user}.toml")
-        self._children.start(user, command, niceness=self._niceness)
+        self._children.start(user, command)

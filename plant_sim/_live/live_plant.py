@@ -68,7 +68,7 @@ class LivePlant:
         self._told_event = 0
         self._once = SayOnce(_log)
         self._origin_s = self._due_s = monotonic()
-        self._connection = Connection(broker, f"{self._topics.root}/+plant", retry_s_max=0.25)
+        self._connection = Connection(broker, self._topics.client_id("plant"), retry_s_max=0.25)
         self._on_broker = terminals is None
         self._terminals = terminals or BrokerTerminals(self._topics, self._names, self._connection)
         self._status_names = {self._topics.status(name): name for name in self._names}

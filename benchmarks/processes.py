@@ -1,0 +1,167 @@
+"""Real agent processes on Mosquitto: the time of a round, one agent's cost, and a feeder of about 100.
+
+`python -m benchmarks processes [SCENARIO]` takes another large feeder. Run it on an idle machine.
+"""
+
+import json
+import statistics
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, redirect_stdout
+
+import psutil
+
+from benchmarks.feeders import rural, varied
+from benchmarks.table import print_table
+from edge_agent._broker_config import BrokerConfig
+from edge_agent._exit import RunError
+from edge_agent._mqtt import Connection
+from edge_agent._supervision import Stop
+from peervolt._demo.broker import DemoBroker, find_mosquitto
+from peervolt._demo.children import Children, free_port
+from peervolt._demo.launcher import DemoSettings, run_demo
+from plant_sim._results import Run
+from plant_sim._scenario.load import load_scenario
+from plant_sim._scenario.model import Scenario
+from plant_sim._simulation import simulate
+
+_PAIRS = 5
+_MU = (
+    '{"format":1,"session":"0123456789abcdef","seq":1234,"ack":1233,'
+    '"step":12,"round":34,"mu_min":0.0,"mu_max":0.47}'
+)
+_LIBRARIES = "import paho.mqtt.client, pydantic; pydantic.create_model('M'); print(flush=True); input()"
+_LARGE_STEPS = 12
+
+Row = tuple[str, str, str, str]
+
+
+@contextmanager
+def _mosquitto() -> Iterator[BrokerConfig]:
+    """Open to all on loopback, so that the baseline and a listener can use it too."""
+    if (program := find_mosquitto()) is None:
+        raise RunError("these benchmarks need Mosquitto")
+    with closing(Children()) as children:
+        port, file = free_port(), children.folder / "mosquitto.conf"
+        file.write_text(f"set_tcp_nodelay true\nlistener {port} 127.0.0.1\nallow_anonymous true\n")
+        config = BrokerConfig(url=f"mqtt://127.0.0.1:{port}")
+        DemoBroker("Mosquitto", config, [program, "-c", str(file)]).start(children, Stop())
+        yield config
+
+
+def _demo(scenario: Scenario, broker: BrokerConfig, speed: float) -> Run:
+    with redirect_stdout(sys.stderr):
+        run = run_demo(scenario, DemoSettings(speed, broker), Stop())
+    assert run is not None
+    return run
+
+
+def _syslab(duration_s: int) -> Scenario:
+    return load_scenario("syslab", [f"duration_s={duration_s}", "control.start_s=0", "events=[]"])
+
+
+def _talk(command: list[str]) -> "subprocess.Popen[str]":
+    process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    assert process.stdout is not None
+    process.stdout.readline()
+    return process
+
+
+def _bare_round_ms(broker: BrokerConfig) -> float:
+    line = [
+        _talk([sys.executable, "-m", "benchmarks.bare_paho", str(broker.address.port), place, _MU])
+        for place in "012"
+    ]
+    for process in line:
+        print(file=process.stdin, flush=True)
+    return statistics.median(float(process.communicate(timeout=300)[0]) for process in line)
+
+
+def round_rows(broker: BrokerConfig) -> Iterator[Row]:
+    """In alternation, so that a machine that slows down does so for both."""
+    pairs = [(_demo(_syslab(120), broker, 15).round_ms or 0, _bare_round_ms(broker)) for _ in range(_PAIRS)]
+    ours_ms, bare_ms = map(statistics.median, zip(*pairs, strict=True))
+    yield "inner round of `paper`", f"{ours_ms:.2f} ms", f"{bare_ms:.2f} ms", f"{ours_ms / bare_ms:.2f} times"
+
+
+@contextmanager
+def _listening(broker: BrokerConfig, pattern: str) -> Iterator[list[tuple[float, bytes]]]:
+    heard: list[tuple[float, bytes]] = []
+    done = threading.Event()
+
+    def listen() -> None:
+        with closing(Connection(broker, "listener")) as connection:
+            connection.watch(pattern, lambda _, payload, _retained: heard.append((time.monotonic(), payload)))
+            while not done.is_set():
+                connection.loop(0.2)
+
+    thread = threading.Thread(target=listen)
+    thread.start()
+    try:
+        yield heard
+    finally:
+        done.set()
+        thread.join()
+
+
+def agent_rows(broker: BrokerConfig) -> Iterator[Row]:
+    """pv2, which has two neighbours, over six periods of 100 rounds at real speed."""
+    with _listening(broker, "peervolt/syslab/plant/pv2/setpoint") as setpoints:
+        demo = threading.Thread(target=_demo, args=(_syslab(90), broker, 1))
+        demo.start()
+        while not setpoints and demo.is_alive():
+            time.sleep(0.1)
+        agent = next(one for one in psutil.Process().children() if one.cmdline()[-1].endswith("pv2.toml"))
+        agent.cpu_percent()
+        time.sleep(60)
+        percent, size_mb = agent.cpu_percent(), agent.memory_info().rss / 1e6
+        demo.join()
+    libraries = _talk([sys.executable, "-c", _LIBRARIES])
+    base_mb = psutil.Process(libraries.pid).memory_info().rss / 1e6
+    libraries.communicate("\n")
+    yield "one agent, resident", f"{size_mb:.1f} MB", f"{base_mb:.1f} MB", f"{size_mb / base_mb:.2f} times"
+    yield "one agent, processor", f"{percent:.1f} % of a core", "", ""
+
+
+def feeder_rows(broker: BrokerConfig, scenario: Scenario) -> Iterator[Row]:
+    """A decision lasts from the leader's `begin` to the last link message of that step."""
+    scenario = varied(scenario, steps=_LARGE_STEPS)
+    (mosquitto,) = (one for one in psutil.Process().children() if one.name() == "mosquitto")
+    with _listening(broker, "peervolt/#") as heard:
+        before_s = sum(mosquitto.cpu_times()[:2])
+        live = _demo(scenario, broker, 1)
+        busy_s = sum(mosquitto.cpu_times()[:2]) - before_s
+    steps: list[list[float]] = []
+    for time_s, payload in heard:
+        kind = json.loads(payload).get("kind")
+        if kind == "begin" and (not steps or time_s - steps[-1][0] > scenario.control.period_s / 2):
+            steps.append([time_s])
+        elif kind and kind != "wake" and steps:
+            steps[-1].append(time_s)
+    spans_s = [times_s[-1] - times_s[0] for times_s in steps]
+    span_s = heard[-1][0] - heard[0][0]
+    label = f"{len(scenario.inverters)} agents with `sweep`"
+    yield (
+        f"{label}, steps to the band",
+        str(live.steps_to_band()),
+        str(simulate(scenario).steps_to_band()),
+        "",
+    )
+    yield (
+        f"{label}, a decision",
+        f"median {statistics.median(spans_s):.2f} s, at most {max(spans_s):.2f} s",
+        "",
+        "",
+    )
+    load = f"{100 * busy_s / span_s:.1f} % of a core at {len(heard) / span_s:.0f} messages a second"
+    yield "Mosquitto in that run, with the plant and one listener", load, "", ""
+
+
+def main(arguments: Sequence[str] = ()) -> None:
+    large = load_scenario(arguments[0]) if arguments else rural()
+    with _mosquitto() as broker:
+        rows = [*round_rows(broker), *agent_rows(broker), *feeder_rows(broker, large)]
+    print_table(["what", "measured", "baseline", "ratio"], rows)
