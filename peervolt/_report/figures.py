@@ -79,13 +79,12 @@ def figures_table(assessments: Sequence[Assessment]) -> Table:
         return _row(label, [value(moment) for moment in moments], cell)
 
     steps = [summary["steps_to_band"] for summary in summaries]
+    cells = [Cell("never", bad=True) if count is None else Cell(f"{count:,}") for count in steps]
+    settling = Row("Steps until it holds for good", cells)
     rows = [
         Row("From the start of control"),
         *from_summary("Time outside the band", "outside_band_s", lambda seconds: Cell(duration(seconds))),
-        Row(
-            "Steps until it holds for good",
-            [Cell("never", True) if n is None else Cell(f"{n:,}") for n in steps],
-        ),
+        *([] if scenario.profiles else [settling]),  # On a changing day it only dates the last cloud.
         *from_summary("Highest at an inverter, p.u.", "inverter_v_max_pu", voltage),
         *from_summary("Highest at any bus, p.u.", "bus_v_max_pu", voltage),
         *from_summary("Lowest at any bus, p.u.", "bus_v_min_pu", voltage),

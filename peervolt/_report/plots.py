@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from edge_agent._payloads import Mode
-from peervolt._report.chart import COLOURS, Chart, Series
+from peervolt._report.chart import COLOURS, Chart, Kind, Series
 from plant_sim._assessment import Assessment, Moment
 from plant_sim._grid import Grid
 from plant_sim._planning.paper import BASE_KVA
@@ -76,7 +76,7 @@ def history_charts(assessment: Assessment) -> list[Chart]:
     sampled = np.interp(uncontrolled.time_s, run.time_s, time)
     baseline = []
     if run.controller != "none":
-        baseline = [Series("worst without control", sampled, uncontrolled.v_max_pu, None, "dashed")]
+        baseline = [Series("highest without control", sampled, uncontrolled.v_max_pu, None, "dashed")]
         if (uncontrolled.v_min_pu < run.scenario.v_min_pu).any():
             baseline.append(Series("", sampled, uncontrolled.v_min_pu, None, "dashed"))
     totals = [
@@ -98,10 +98,17 @@ def history_charts(assessment: Assessment) -> list[Chart]:
 
 def comparison_charts(runs: Sequence[Run]) -> list[Chart]:
     time, label = time_axis(runs[0])
+    kinds: dict[str, Kind] = {"central": "dashed"}  # It would hide `sweep`, which runs along it.
 
     def side_by_side(title: str, values: Sequence[Floats], limits: Sequence[float] = ()) -> Chart:
         series = [
-            Series(run.controller, time, own, _CONTROLLER_COLOURS[run.controller])
+            Series(
+                run.controller,
+                time,
+                own,
+                _CONTROLLER_COLOURS[run.controller],
+                kinds.get(run.controller, "line"),
+            )
             for run, own in zip(runs, values, strict=True)
         ]
         return Chart(title, label, series, limits=limits)
