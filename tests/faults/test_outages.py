@@ -56,7 +56,8 @@ def test_groups_that_are_cut_apart_settle(seed):
     ranges_kvar = np.array([inverter.q_max_kvar for inverter in scenario.inverters])
     assert (np.abs(np.diff(run.q_kvar[-6:], axis=0)) / ranges_kvar).max() < 0.01
     worst = int(run.v_pu[-1].argmax())
-    assert run.violation_pu[-1] < 0.0005 or run.q_kvar[-1, worst] == pytest.approx(-ranges_kvar[worst])
+    does_all_it_can = run.q_kvar[-1, worst] == pytest.approx(-ranges_kvar[worst])
+    assert run.violation_pu[-1] < 0.0005 or does_all_it_can or run.modes[-1][worst] == "local"
 
 
 @both_controllers

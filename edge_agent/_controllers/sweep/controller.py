@@ -48,7 +48,6 @@ class _Step:
     sample: Sample | None
     children: list[str]
     awaiting: Literal["v-up", "v-down", "q-up", "q-down"] = "v-up"
-    momentum: float = 0.0
     cycle: Cycle | None = None
     voltage_ups: dict[str, VoltageUp] = field(default_factory=dict)
     capability_ups: dict[str, CapabilityUp] = field(default_factory=dict)
@@ -73,7 +72,8 @@ class Sweep(Controller[Message]):
 
     def reset(self) -> None:
         self._iterate = Iterate()
-        self._resting = self._wound = False
+        self._verdict = Verdict()
+        self._resting = False
         self._last_move_kvar = self._move_before_kvar = 0.0
         self.shortfall = None
 
@@ -186,7 +186,7 @@ class Sweep(Controller[Message]):
         if step.parent is None:  # Whoever is missing above counts as plain cable.
             x_pu_per_kvar[0] += step.tree.x_source_pu_per_kvar
         ups = {child: step.voltage_ups[child] for child in step.children}
-        step.cycle = cycle = Cycle(step.tree, x_pu_per_kvar, self._iterate, step.sample, step.momentum, ups)
+        step.cycle = cycle = Cycle(step.tree, x_pu_per_kvar, self._iterate, step.sample, self._verdict, ups)
         step.voltage_ups, step.awaiting = {}, "v-down"
         if step.parent is None:
             self._voltage_down(step, cycle, None, now_s)
@@ -217,11 +217,11 @@ class Sweep(Controller[Message]):
             if child in step.children:
                 self._ports.links.send([child], message, now_s)
         if verdict.forget:
-            self._iterate, self._wound = Iterate(), False
-        step.momentum, step.awaiting = verdict.momentum, "v-up"
+            self._iterate = Iterate()
+        self._verdict, step.awaiting = verdict, "v-up"
         if verdict.stride is not None:
             self._step = None
-            self._resting, self._wound, self.shortfall = verdict.rest, verdict.wound, verdict.shortfall
+            self._resting, self.shortfall = verdict.rest, verdict.shortfall
             self._sampler.expect(verdict.stride * shift_pu)
             self.deadline_s = now_s + self._ports.period_s if parent else self._leader.next_step_s
             self._stride_towards_plan(verdict.stride, now_s)
@@ -243,6 +243,6 @@ class Sweep(Controller[Message]):
             swing=wire(self._last_move_kvar * self._move_before_kvar),
             swing_norm=wire(self._move_before_kvar**2),
             worst=Shortfall(place=self._ports.name, by_pu=by_pu) if by_pu else None,
-            wound=self._wound,
+            wound=self._verdict.wound,
             idle=abs(terminal.requested_kvar) <= _NEGLIGIBLE * terminal.span_kvar,
         )

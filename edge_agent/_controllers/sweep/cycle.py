@@ -22,9 +22,6 @@ from edge_agent._controllers.sweep.messages import (
 from edge_agent._controllers.sweep.sampling import Sample
 from edge_agent._controllers.sweep.tree import LocalTree, Pass
 
-# A branch whose inverters are all at a limit will not answer a larger multiplier, so the voltage pass
-# counts only this share of its reactance. That makes the pass nearly a Newton step.
-_SATURATED_SHARE = 1e-3
 # Where no multiplier is enough, it stops at the one that would move its own bus by this much.
 _MULTIPLIER_MAX_PU = 1e3
 _X_MIN_PU_PER_KVAR = 1e-9
@@ -41,7 +38,7 @@ class Iterate:
     multiplier_before_kvar: float = 0.0
     plan_before_kvar: float = 0.0
     shares: tuple[float, ...] = ()
-    allowance_pu: float = 0.0
+    dual: float = 0.0
 
 
 class Cycle:
@@ -53,12 +50,13 @@ class Cycle:
         x_pu_per_kvar: list[float],
         iterate: Iterate,
         sample: Sample | None,
-        momentum: float,
+        verdict: Verdict,
         ups: Mapping[str, VoltageUp],
     ) -> None:
         self._tree, self._x, self._iterate = tree, x_pu_per_kvar, iterate
         self._sample = own = sample or _NO_INVERTER
         self._children = set(ups)
+        momentum = verdict.momentum
 
         def totals(own_value: float, key: str) -> list[float]:
             return tree.totals(own_value, {child: getattr(up, key) for child, up in ups.items()})
@@ -70,7 +68,7 @@ class Cycle:
         self._planned = totals(plan + plan_push, "planned")
         self._assumed = totals(multiplier + multiplier_push, "multiplier")
         self._free = totals(_is_free(plan, own), "free")
-        self._shares = tuple(1.0 if free else _SATURATED_SHARE for free in self._free)
+        self._shares = tuple(1.0 if free else verdict.saturated_share for free in self._free)
         self._resistances = [share * x for share, x in zip(self._shares, self._x, strict=True)]
 
         # The potential is the change from the measured voltage: what the plan so far would do,
@@ -82,7 +80,7 @@ class Cycle:
             )
         ]
         cap = _MULTIPLIER_MAX_PU / max(tree.x_own_bus_pu_per_kvar, _X_MIN_PU_PER_KVAR)
-        low_pu, high_pu = own.lift_pu - iterate.allowance_pu, own.headroom_pu + iterate.allowance_pu
+        low_pu, high_pu = own.lift_pu - verdict.allowance_pu, own.headroom_pu + verdict.allowance_pu
         band = Curve([low_pu, low_pu, high_pu, high_pu], [2 * cap, 0.0, 0.0, -2 * cap])
         curves = {child: up.curve.unpack() for child, up in ups.items()}
         self._pass = Pass(tree, band if sample else level(0.0), curves, self._resistances, offsets, cap)
@@ -137,7 +135,9 @@ class Cycle:
         own.change_pu = abs(self._change_pu)
         own.moved = abs(iterate.plan_kvar - iterate.plan_before_kvar) / span_kvar if span_kvar else 0.0
         own.weight = abs(multiplier)
-        own.violation = multiplier * (sample.lift_pu if multiplier > 0 else sample.headroom_pu)
+        self._edge_pu = sample.lift_pu if multiplier > 0 else sample.headroom_pu
+        own.violation = multiplier * self._edge_pu
+        own.dual = iterate.dual
         own.relief = self._potential * (best_kvar - sample.q_kvar)
         own.uphill = -self._change_pu * (multiplier - iterate.multiplier_before_kvar)
         own.reshaped = self._reshaped
@@ -157,16 +157,17 @@ class Cycle:
         flows = self._pass.down(parent.flow if parent else self._pass.flow_from_source())
         plan_kvar = max(sample.q_min_kvar, min(iterate.multiplier_kvar + flows.own, sample.q_max_kvar))
         iterate.plan_before_kvar, iterate.plan_kvar = iterate.plan_kvar, plan_kvar
-        iterate.allowance_pu = verdict.allowance_pu
-        by_node = zip(flows.by_node, self._multipliers, self._measured, strict=True)
-        moves = [flow + multiplier - measured for flow, multiplier, measured in by_node]
+        plans = [flow + multiplier for flow, multiplier in zip(flows.by_node, self._multipliers, strict=True)]
+        moves = [plan - measured for plan, measured in zip(plans, self._measured, strict=True)]
         shifts = tree.potentials(parent.potential if parent else 0.0, _times(self._x, moves))
+        cost = sum(_times(self._x, _times(plans, plans))) / 2
+        iterate.dual = cost + iterate.multiplier_kvar * (self._edge_pu - shifts[-1])
         return shifts[-1], {
             child: CapabilityDown(
                 kind="q-down",
                 step=step,
                 flow=wire(flow),
-                potential=wire(shifts[tree.node_of[child]], 4),
+                potential=wire(shifts[tree.node_of[child]], 6),
                 verdict=verdict,
             )
             for child, flow in flows.by_child.items()
@@ -191,6 +192,7 @@ def _merge(tallies: list[Tally]) -> Tally:
         weight=wire(sum(tally.weight for tally in tallies), 6),
         violation=wire(sum(tally.violation for tally in tallies), 6),
         relief=wire(sum(tally.relief for tally in tallies), 6),
+        dual=wire(sum(tally.dual for tally in tallies), 5),
         uphill=wire(sum(tally.uphill for tally in tallies), 4),
         swing=wire(sum(tally.swing for tally in tallies), 3),
         swing_norm=wire(sum(tally.swing_norm for tally in tallies), 3),

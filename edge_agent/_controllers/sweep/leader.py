@@ -15,6 +15,10 @@ _CONVERGED_PU = 1e-5
 _CONVERGED_SHARE = 0.03  # Of the step's first correction: only part of the way is taken anyway.
 _STILL = 1e-3
 
+_BOLDEST = Verdict().saturated_share
+_CAUTION = 10
+_DUAL_FALL = 0.05
+
 # A full stride rings if the grid is twice as weak as agents believe. If it is weaker still, the
 # set-points swing back and forth, and the stride is cut until they stop.
 _STRIDE_MAX = 0.7
@@ -31,6 +35,7 @@ class Leader:
         self._stride = _STRIDE_MAX
         self._infeasible = False
         self._settled_s = -inf
+        self._saturated_share = _BOLDEST
         self.begin(-inf)
 
     @property
@@ -45,36 +50,33 @@ class Leader:
         self._began_s = self._cycle_began_s = now_s
         self._cycles = self._calm_cycles = self._cycles_owed = 0
         self._first_change_pu = 0.0
+        self._dual = -inf
+        self._saturated_share = max(_BOLDEST, wire(self._saturated_share / 2, 2))
 
     def judge(self, tally: Tally, noise_pu: float, now_s: float) -> Verdict:
         """Called when a cycle's second pass has come up."""
         cycle_s, self._cycle_began_s = now_s - self._cycle_began_s, now_s
         self._cycles += 1
-        first = self._cycles == 1
-        # Farkas: if the weighted violation exceeds all that the inverters could remove, no plan works,
-        # and the multipliers grow without end. They are dropped as soon as that stops being so.
+        if self._cycles == 1:
+            self._first_change_pu = tally.change_pu
+        # Farkas: if the weighted violation exceeds all that the inverters could remove, no plan works.
         wound = tally.violation > tally.relief and tally.weight > 0
+        if self._have_gone_astray(tally, wound) and self._cycles < CYCLES_MAX:
+            self._cycles_owed, self._calm_cycles = self._cycles + 2, 0
+            return Verdict(forget=True, saturated_share=self._saturated_share)
+
         # That excess is also a shortfall that nothing can avoid. Allowing most of it everywhere makes the
         # worst place as good as it can be, where too high in one street and too low in another conflict.
         unavoidable_pu = (tally.violation - tally.relief) / tally.weight if wound else 0.0
-        allowance_pu = wire(min(1.0, _ALLOWANCE * unavoidable_pu), 4)
-        if first:
-            self._first_change_pu = tally.change_pu
-            if tally.wound and not wound:
-                self._cycles_owed = 3
-                return Verdict(forget=True)
-
-        converged = tally.change_pu <= max(_CONVERGED_PU, _CONVERGED_SHARE * self._first_change_pu)
-        exhausted = wound and tally.moved < _STILL and (tally.wound or not first)
-        late = (
-            now_s + cycle_s > self._began_s + _CYCLING * self._period_s and self._cycles >= self._cycles_owed
+        verdict = Verdict(
+            allowance_pu=wire(min(1.0, _ALLOWANCE * unavoidable_pu), 4), saturated_share=self._saturated_share
         )
-        if self._cycles < CYCLES_MAX and (tally.broken or not (converged or exhausted or late)):
+        if self._wants_cycle(tally, wound, done_s=now_s + cycle_s):
             # Nesterov's momentum, restarted when it overshoots or the problem changes shape.
             restart = tally.reshaped or tally.broken or tally.uphill > 0
             self._calm_cycles = 0 if restart else self._calm_cycles + 1
-            momentum = wire(max(0, self._calm_cycles - 1) / (self._calm_cycles + 2), 3)
-            return Verdict(momentum=momentum, allowance_pu=allowance_pu)
+            verdict.momentum = wire(max(0, self._calm_cycles - 1) / (self._calm_cycles + 2), 3)
+            return verdict
 
         # The verdict still has to travel down, which is a quarter of a cycle.
         self._settled_s = now_s + cycle_s / 4 + _SETTLING * self._period_s
@@ -82,13 +84,32 @@ class Leader:
         doubt = 1 if self._infeasible else _RELIEF_DOUBT
         margin = (_SHORTFALL_MIN_PU + noise_pu) * tally.weight
         self._infeasible = wound and tally.violation - doubt * max(0.0, tally.relief) > margin
-        return Verdict(
-            stride=0.0 if tally.broken else self._stride,
-            allowance_pu=allowance_pu,
-            wound=wound,
-            rest=tally.idle and not tally.broken,
-            shortfall=tally.worst if self._infeasible else None,
-        )
+        verdict.stride = 0.0 if tally.broken else self._stride
+        verdict.wound, verdict.rest = wound, tally.idle and not tally.broken
+        verdict.shortfall = tally.worst if self._infeasible else None
+        return verdict
+
+    def _have_gone_astray(self, tally: Tally, wound: bool) -> bool:
+        """Whether the multipliers are worse than none: wound up for a cause that has gone, or overshot.
+
+        Newton steps can overshoot for ever. Each time one does, saturated branches count for more, and
+        when they count in full the cycles are sure to converge.
+        """
+        rounding = _CONVERGED_PU * tally.weight
+        harmful = tally.dual < -rounding and not wound
+        fell = tally.dual < self._dual - _DUAL_FALL * abs(self._dual) - rounding and not wound
+        # A step's first cycle starts from older readings, so its result is no overshoot.
+        if fell or (harmful and self._cycles != 2):
+            self._saturated_share = min(1.0, wire(_CAUTION * self._saturated_share, 2))
+        astray = harmful or (self._cycles == 1 and tally.wound and not wound)
+        self._dual = -inf if astray or wound or self._cycles == 1 else tally.dual
+        return astray
+
+    def _wants_cycle(self, tally: Tally, wound: bool, done_s: float) -> bool:
+        converged = tally.change_pu <= max(_CONVERGED_PU, _CONVERGED_SHARE * self._first_change_pu)
+        exhausted = wound and tally.moved < _STILL and (tally.wound or self._cycles > 1)
+        late = done_s > self._began_s + _CYCLING * self._period_s and self._cycles >= self._cycles_owed
+        return self._cycles < CYCLES_MAX and (tally.broken or not (converged or exhausted or late))
 
     def _adapt_stride(self, tally: Tally) -> None:
         if tally.swing < -0.5 * tally.swing_norm:

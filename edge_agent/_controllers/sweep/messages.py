@@ -57,6 +57,7 @@ class Tally(Wire):
     weight: _Size = 0.0
     violation: _Number = 0.0
     relief: _Number = 0.0
+    dual: _Number = 0.0  # The dual objective after the cycle before. Sound multipliers only raise it.
     uphill: _Number = 0.0  # Positive if momentum has carried the multipliers too far.
     # The last step's move, projected on the one before, and the square of that one.
     swing: _Number = 0.0
@@ -73,6 +74,9 @@ class Verdict(Wire):
 
     momentum: _Share = 0.0
     allowance_pu: _Share = 0.0  # Widens the band while it cannot be met.
+    # A branch whose inverters are all at a limit will not answer a larger multiplier, so the voltage pass
+    # counts only this share of its reactance. That makes the pass nearly a Newton step.
+    saturated_share: _Share = 1e-3
     forget: bool = False
     stride: _Share | None = None
     wound: bool = False
