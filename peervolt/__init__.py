@@ -1,1 +1,1 @@
-"""The operator's side. Modules that start with an underscore are private."""
+"""The operator's side. It is used through the `peervolt` command; every module is private."""
