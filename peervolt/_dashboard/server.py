@@ -61,5 +61,5 @@ async def _listen(runner: web.AppRunner, host: str, port: int) -> str:
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:
-    """aiohttp logs a traceback for each request that is not HTTP, such as one for https://."""
-    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+    """aiohttp logs a traceback when a client leaves early, or speaks something else, such as TLS."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | ConnectionError))

@@ -58,7 +58,7 @@ def _judge_feeder(feeder: Feeder) -> Verdict:
             return Verdict("alarm", silence, "No voltage is known.")
         if any(gateway.live for gateway in gateways):
             return Verdict("warning", "No inverter gives a reading", "No voltage is known.")
-        return Verdict("unknown", "Waiting for agents", "What the broker has kept is of unknown age.")
+        return Verdict("unknown", "Waiting for agents", "No fresh status has come yet.")
     if feeder.band_pu is None:
         return Verdict("warning", silence or "No agent states its voltage band", detail)
     if silent:
@@ -136,6 +136,7 @@ def concerns(feeder: Feeder) -> list[Concern]:
             found.append(Concern("alarm", text, [gateway.name for gateway in group]))
     # The neighbours of a silent agent all say so, and there is nothing wrong with them.
     echoes = {f"neighbour {gateway.name} is silent" for gateway in silent}
+    echoes.add("reactive power cannot hold the voltage in its band")  # The feeder's fault, and its sentence.
     planned = set(feeder.planned)
     complaints = defaultdict(list)
     for name, gateway in feeder.gateways.items():

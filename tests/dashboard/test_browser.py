@@ -100,7 +100,7 @@ def test_a_visitor_plays_with_the_demo(page, tmp_path):
         expect(page.get_by_role("button", name="Heal the link to pv1")).to_be_focused()
         page.keyboard.press("Enter")
         expect(pv1).to_contain_text("coordinated")
-        page.get_by_role("button", name="Silence this agent").press("Enter")
+        page.get_by_role("button", name="Silence pv2").press("Enter")
         says(page, r"^pv2 silent for \d+")
         expect(pv2).to_contain_text("silent")
         expect(page.locator("#roster tbody th").first).to_have_text("pv2")

@@ -95,3 +95,16 @@ def test_real_agents_tell_the_papers_experiment_and_only_the_dead_one_is_blamed(
     assert sentences[690] == "In band"
     assert "neighbour pv1 is silent" in simulation.status("pv2").problems
     assert [agents for agents, _ in observer.concerns] == [["pv1"]]
+
+
+def test_limits_that_cannot_be_met_are_no_gateways_fault():
+    scenario = load_scenario(
+        "syslab", ["duration_s=400", 'control.controller="sweep"', "grid.source_pu=1.05"]
+    )
+    simulation, observer = Simulation(scenario), Observer(scenario)
+    *_, state = simulation.steps()
+    for name in simulation.plan.configs:
+        observer.take(name, simulation.status(name).encode())
+    assert observer.verdict.sentence == f"Limits cannot be met at battery, by {state.v_pu[2] - 1.05:.3f} p.u."
+    assert simulation.status("pv1").problems
+    assert observer.concerns == []

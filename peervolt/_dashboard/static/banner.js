@@ -1,6 +1,6 @@
 // The top of the page: the sentence of state, what needs attention, and the other feeders.
 
-import { find, html, set, sync, write } from "./dom.js";
+import { find, html, nameButton, set, sync, write } from "./dom.js";
 import { byName, minutesAndSeconds } from "./format.js";
 import { store } from "./store.js";
 import { showSymbol, symbol } from "./symbols.js";
@@ -41,14 +41,6 @@ function showConcerns(concerns, actions) {
     const text = `${concerns.length - CONCERNS_MAX} more in the table of gateways`;
     shown.push({ level: "unknown", agents: [], text });
   }
-  const nameButton = (name) => {
-    const button = html("button", { class: "name" }, name);
-    button.onclick = () => {
-      actions.select(name);
-      find("#inspector").scrollIntoView({ block: "nearest" });
-    };
-    return button;
-  };
   find("#concerns").hidden = !shown.length;
   sync(
     find("#concerns"),
@@ -58,7 +50,8 @@ function showConcerns(concerns, actions) {
     ({ children: [mark, names, text] }, concern) => {
       const more = concern.agents.length - NAMES_MAX;
       showSymbol(mark, concern.level);
-      sync(names, concern.agents.toSorted(byName).slice(0, NAMES_MAX), String, nameButton);
+      const first = concern.agents.toSorted(byName).slice(0, NAMES_MAX);
+      sync(names, first, String, (name) => nameButton(name, actions.inspect));
       write(text, more > 0 ? `and ${more} more: ${concern.text}` : concern.text);
     },
   );

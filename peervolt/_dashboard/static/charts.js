@@ -22,13 +22,6 @@ export function setUpCharts(redraw) {
     chosenMultiplier = event.target.value;
     redraw();
   };
-  for (const element of document.querySelectorAll(".plot svg")) {
-    element.onpointermove = element.onpointerleave = (event) => {
-      const x = event.clientX - element.getBoundingClientRect().left;
-      element.dataset.pointerPx = event.type === "pointermove" ? x : -1;
-      redraw();
-    };
-  }
 }
 
 export function drawCharts() {
@@ -78,7 +71,8 @@ function chooseMultiplier(samples) {
     }
   }
   const ordered = [...new Set([...MEANINGS.keys(), ...keys])].filter((key) => keys.has(key));
-  const key = keys.has(chosenMultiplier) ? chosenMultiplier : (ordered.find((each) => active.has(each)) ?? ordered[0]);
+  const liveliest = ordered.find((each) => active.has(each)) ?? ordered[0];
+  const key = keys.has(chosenMultiplier) ? chosenMultiplier : liveliest;
   const select = find("#multiplier");
   syncOptions(select, ordered);
   select.hidden = !key;

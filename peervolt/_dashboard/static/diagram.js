@@ -1,14 +1,15 @@
 // The one-line diagram. The server gives each place a column and a row; this fits them to the screen.
 
 import { find, html, set, svg, sync, write } from "./dom.js";
-import { STATE_TEXT } from "./format.js";
-import { drawLinks, isTangle } from "./links.js";
+import { STATE_TEXT, bandSide } from "./format.js";
+import { drawLinks, isBroken, isTangle } from "./links.js";
 import { store } from "./store.js";
 import { symbol } from "./symbols.js";
 import { cardShape, createTile, flatShape, updateTile, uprightShape } from "./tile.js";
 
 const TURN_BELOW_PX = 560; // On a phone the feeder runs down the screen.
 const CARDS_MAX = 16;
+const AIRY_ROWS_MAX = 8;
 const COLUMN_PX_MIN = 17;
 const COLUMN_PX_MAX = 190;
 const SHORT_PITCH = 0.55; // For a line of cells without any inverter.
@@ -55,7 +56,7 @@ function fit(places, roomPx) {
   const shape = (hasCards ? cardShape : columnPx >= 60 ? flatShape : uprightShape)(columnPx);
   // Links between inverters of one row hang below it.
   const rows = cells.filter((_, index) => places[index].kind === "agent").map(([, row]) => row);
-  if (new Set(rows).size < rows.length && !isTurned) shape.pitch += shape.hang;
+  if (new Set(rows).size < rows.length && down.total <= AIRY_ROWS_MAX && !isTurned) shape.pitch += shape.hang;
   const width = Math.max(roomPx, Math.floor(columnPx * across.total + 2 * marginPx));
   const left = (width - columnPx * across.total) / 2;
   const points = cells.map(([column, row]) => [
@@ -79,7 +80,8 @@ function build(diagram, roomPx, actions) {
       const [from, to] = [points[place.parent], point];
       const corner = isTurned ? [to[0], from[1]] : [from[0], to[1]];
       cables.append(svg("path", { d: `M${from}L${corner}L${to}` }));
-      if (place.behind_transformer) marks.append(transformer(String(corner) === String(to) ? from : corner, to));
+      const lastTurn = String(corner) === String(to) ? from : corner;
+      if (place.behind_transformer) marks.append(transformer(lastTurn, to));
     }
     if (place.kind !== "agent") return marks.append(busMark(place, point, shape));
     const tile = createTile(place.name, shape, point);
@@ -93,7 +95,8 @@ function build(diagram, roomPx, actions) {
     const [[x1, y1], [x2, y2]] = [points[a], points[b]];
     // Along a row or column it bows out, to pass the inverters between its ends.
     const [bowX, bowY] = [x1 === x2 ? 1.3 * shape.width : 0, y1 === y2 ? -1.3 * shape.height : 0];
-    cables.append(svg("path", { d: `M${x1} ${y1}Q${(x1 + x2) / 2 + bowX} ${(y1 + y2) / 2 + bowY} ${x2} ${y2}` }));
+    const control = [(x1 + x2) / 2 + bowX, (y1 + y2) / 2 + bowY];
+    cables.append(svg("path", { d: `M${x1} ${y1}Q${control} ${x2} ${y2}` }));
   }
   const hadFocus = find("#diagram").contains(document.activeElement);
   set(find("#diagram"), { width, height }).replaceChildren(cables, marks, linkLayer, tileLayer);
@@ -157,15 +160,17 @@ function showLegend() {
     svg("svg", { class: `sample ${kind}`, viewBox: "0 0 26 12", "aria-hidden": true }, ...parts);
   const line = (state) => svg("path", { d: "M1 6H25", class: state });
   const bar = (kind, x, width) => svg("rect", { class: kind, x, y: 3, width, height: 6 });
+  const gauge = () => sample("tile", bar("range", 0, 26), bar("used", 4, 9));
+  const isFlagged = concerns.some(({ level }) => level === "warning");
   const states = drawn.shape.kind === "roomy" ? [] : Object.keys(STATE_TEXT);
   const share = isTangle(links, agents) ? ` (${links.length} links; the selected agent's are drawn)` : "";
   const entries = [
     store.diagram.is_grid && ["cable", () => sample("cables", line())],
     links.length && [`messages between agents${share}`, () => sample("links", line("up"))],
-    links.some(({ state }) => state !== "up") && ["link down", () => sample("links", line("down"))],
-    ["reactive power: left absorbs, right injects", () => sample("tile", bar("range", 0, 26), bar("used", 4, 9))],
-    agents.some((agent) => agent.excess_pu) && ["out of band", () => html("b", { class: "arrows" }, "▲▼")],
-    states.length && concerns.some(({ level }) => level === "warning") && ["needs attention", () => symbol("warning")],
+    links.some(isBroken) && ["link down", () => sample("links", line("down"))],
+    ["reactive power: left absorbs, right injects", gauge],
+    agents.some(bandSide) && ["out of band", () => html("b", { class: "arrows" }, "▲▼")],
+    isFlagged && ["needs attention", () => symbol("warning")],
     ...states
       .filter((state) => agents.some((agent) => agent.state === state))
       .map((state) => [STATE_TEXT[state], () => symbol(state)]),

@@ -21,6 +21,9 @@ export const html = (tag, attributes = {}, ...children) =>
 export const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
+export const nameButton = (name, onPress) =>
+  Object.assign(html("button", { class: "name" }, name), { onclick: () => onPress(name) });
+
 export function write(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }

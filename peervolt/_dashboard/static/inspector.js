@@ -20,7 +20,8 @@ export function showInspector(actions) {
   const state = [STATE_TEXT[agent.state], agent.controller].filter(Boolean).join(" · ");
   find("#inspector-state").replaceChildren(symbol(agent.state), state);
   find("#silence").hidden = !mayCommand;
-  write(find("#silence"), isSilenced() ? "Wake this agent" : "Silence this agent");
+  const verb = isSilenced() ? "Wake" : "Silence";
+  write(set(find("#silence"), { "aria-label": `${verb} ${agent.name}` }), verb);
   sync(
     find("#facts"),
     factsOf(agent),
@@ -38,9 +39,9 @@ function factsOf(agent) {
   const withUnit = (value, digits, unit) => (value == null ? "–" : `${fixed(value, digits)} ${unit}`);
   const from = agent.q_min_kvar === -agent.q_max_kvar ? "±" : `${fixed(agent.q_min_kvar, 2)} to `;
   const range = from + withUnit(agent.q_max_kvar, 2, "kvar");
+  const isFromPlant = agent.v_pu != null && !agent.mode; // Only it knows the voltage at a silent agent.
   return [
-    // Only a simulated plant knows the voltage at a silent agent.
-    [agent.mode || agent.v_pu == null ? "Voltage" : "Plant's voltage", agent.v_pu == null ? "–" : `${voltage(agent)} p.u.`],
+    [isFromPlant ? "Plant's voltage" : "Voltage", agent.v_pu == null ? "–" : `${voltage(agent)} p.u.`],
     ["Active power", withUnit(agent.p_kw, 1, "kW")],
     ["Reactive power", withUnit(agent.q_kvar, 2, "kvar")],
     ["Set-point", withUnit(agent.setpoint_kvar, 2, "kvar")],
@@ -58,7 +59,8 @@ function showLinks(name, mayCommand, actions) {
     find("#links"),
     links,
     ({ ends }) => JSON.stringify([name, ends]),
-    ({ peer }) => html("li", {}, html("span", {}, "Link to ", html("b", {}, peer)), html("span"), html("button")),
+    ({ peer }) =>
+      html("li", {}, html("span", {}, "Link to ", html("b", {}, peer)), html("span"), html("button")),
     ({ children: [, traffic, button] }, link) => {
       const [key, verb] = link.state === "cut" ? ["heal", "Heal"] : ["cut", "Cut"];
       write(traffic, linkText(link) + (link.bytes && link.state === "up" ? `, ${link.bytes} B/s` : ""));

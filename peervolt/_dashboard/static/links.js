@@ -5,6 +5,8 @@ import { linkText } from "./format.js";
 
 const MOVING_MAX = 24; // Moving dashes repaint the whole diagram.
 
+export const isBroken = ({ state }) => state === "cut" || state === "down";
+
 // Under `paper`, all houses along one main cable are neighbours, and their links would hide the feeder.
 export const isTangle = (links, agents) => links.length > Math.max(1.5 * agents.length, 6);
 
@@ -19,17 +21,17 @@ export function drawLinks({ linkLayer, pointOf, shape, width }, { links, agents 
     ({ ends }) => JSON.stringify(ends),
     ({ ends }) => {
       const { d, middle } = curve(...ends.map((name) => pointOf.get(name)), shape, width);
-      const label = svg("g", { transform: `translate(${middle})` }, svg("path", { class: "cross" }), svg("text"));
+      const label = svg("g", { transform: `translate(${middle})` });
+      label.append(svg("path", { class: "cross" }), svg("text"));
       return svg("g", {}, svg("path", { d }), label, svg("title"));
     },
     (group, link) => {
       const [line, label, title] = group.children;
-      const isBroken = link.state === "cut" || link.state === "down";
       const thickness = link.state === "up" ? Math.min(1.2 + Math.log10(1 + link.messages), 4) : 1.5;
       set(group, { class: isRoomy || (!isThinned && link.ends.includes(selected)) ? null : "faint" });
       set(line, { class: link.state, "stroke-width": (isThinned ? thickness / 2 : thickness).toFixed(1) });
-      set(label.firstChild, { d: isBroken ? "M-4-4l8 8m0-8l-8 8" : null });
-      write(set(label.lastChild, { y: isBroken ? 18 : 4 }), isRoomy ? linkText(link) : "");
+      set(label.firstChild, { d: isBroken(link) ? "M-4-4l8 8m0-8l-8 8" : null });
+      write(set(label.lastChild, { y: isBroken(link) ? 18 : 4 }), isRoomy ? linkText(link) : "");
       write(title, `${link.ends.join(" – ")}: ${linkText(link)}`);
     },
   );

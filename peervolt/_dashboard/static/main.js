@@ -12,6 +12,9 @@ import { showEvents, showRoster } from "./roster.js";
 import { select, store, takeLoss, takeUpdate } from "./store.js";
 
 const WIDE_FROM_COLUMNS = 6;
+// Charts cost the most to draw, so on a large feeder they skip some updates.
+const CHARTS_GAP_MS_PER_AGENT = 15;
+const CHARTS_GAP_MS_MAX = 3000;
 const WINDOW_PX_MIN = 200; // A chart's axes alone need about that much.
 
 const actions = {
@@ -19,14 +22,24 @@ const actions = {
     select(name);
     redraw();
   },
+  inspect(name) {
+    actions.select(name);
+    find("#inspector").scrollIntoView({ block: "nearest" });
+  },
   async command(command) {
     write(find("#refusal"), await sendCommand(store.feeder.name, command));
   },
 };
 
 let isDue = false;
+let chartsDueMs = 0;
 
 function redraw() {
+  chartsDueMs = 0;
+  refresh();
+}
+
+function refresh() {
   // A tab in the background gets no frames, but its title still shows.
   if (store.verdict) document.title = `${store.verdict.sentence} · peervolt`;
   if (isDue || !store.verdict) return;
@@ -48,6 +61,8 @@ function draw() {
   showEvents();
   showRoster(actions);
   drawDiagram(actions);
+  if (performance.now() < chartsDueMs) return;
+  chartsDueMs = performance.now() + Math.min(CHARTS_GAP_MS_PER_AGENT * store.agents.size, CHARTS_GAP_MS_MAX);
   drawCharts();
   drawProfile(actions);
 }
@@ -60,7 +75,7 @@ follow(
   new URLSearchParams(location.search).get("feeder"),
   (update) => {
     takeUpdate(update);
-    redraw();
+    refresh();
   },
   () => {
     takeLoss();

@@ -64,7 +64,7 @@ function drawLabel(plot, text, [x, y], taken) {
     centreX - halfPx > plot.left &&
     centreX + halfPx < plot.right &&
     centreY - 6 > plot.top &&
-    taken.every(([otherX, otherY]) => Math.abs(otherX - centreX) > halfPx + 6 || Math.abs(otherY - centreY) > 12);
+    taken.every(([atX, atY]) => Math.abs(atX - centreX) > halfPx + 6 || Math.abs(atY - centreY) > 12);
   const [centreX, centreY] = sides.find(fits) ?? sides.at(-1);
   taken.push([centreX - halfPx, centreY], [centreX + halfPx, centreY]);
   plot.add("text", { class: "spot-label middle", x: centreX, y: centreY + 4 }, text);

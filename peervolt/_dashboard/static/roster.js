@@ -1,6 +1,6 @@
 // The table of gateways, and the list of events.
 
-import { find, html, set, sync, write } from "./dom.js";
+import { find, html, nameButton, set, sync, write } from "./dom.js";
 import { STATE_TEXT, bandSide, duration, fixed, voltage } from "./format.js";
 import { store } from "./store.js";
 import { showSymbol, symbol } from "./symbols.js";
@@ -47,15 +47,10 @@ export function showRoster(actions) {
 }
 
 function createRow(name, actions) {
-  const button = html("button", { class: "name" }, name);
-  button.onclick = () => {
-    actions.select(name);
-    find("#inspector").scrollIntoView({ block: "nearest" });
-  };
   return html(
     "tr",
     {},
-    html("th", { scope: "row" }, button),
+    html("th", { scope: "row" }, nameButton(name, actions.inspect)),
     html("td", {}, symbol("unknown"), html("span")),
     ...NUMBERS.map(() => html("td", { class: "number" })),
     html("td"),

@@ -36,7 +36,8 @@ export function select(name) {
 export function takeUpdate(update) {
   const feeder = update.feeder ?? null;
   if (update.is_new) store.samples = [];
-  Object.assign(store, { verdict: update.verdict, feeders: update.feeders, isLive: update.connected, feeder });
+  const { verdict, feeders, connected } = update;
+  Object.assign(store, { verdict, feeders, feeder, isLive: connected });
   if (!feeder) return;
   const { demo, period_s } = feeder;
   if (demo) isDemoEnding = demo.duration_s - demo.time_s <= period_s + ENDING_S * demo.speed;

@@ -11,9 +11,18 @@ export function cardShape(roomPx) {
   const width = Math.min(roomPx - 8, 140);
   const left = -width / 2 + (width < NARROW_PX ? 6 : 10);
   return {
-    ...{ kind: "roomy", width, height: 88, pitch: 112, hang: 34, letters: Math.floor((width - 20) / 8) },
-    ...{ name: [left, -26], volts: [left, -4], symbol: [left + 5, 31, 0.75], mode: [left + 14, 35] },
-    ...{ bar: [left, 8, (width - 20) * 0.42, 9], kvar: [-left, 16.5] },
+    kind: "roomy",
+    width,
+    height: 88,
+    pitch: 112,
+    hang: 34,
+    letters: Math.floor((width - 20) / 8),
+    name: [left, -26],
+    volts: [left, -4],
+    symbol: [left + 5, 31, 0.75],
+    mode: [left + 14, 35],
+    bar: [left, 8, (width - 20) * 0.42, 9],
+    kvar: [-left, 16.5],
   };
 }
 
@@ -21,16 +30,32 @@ export function flatShape(roomPx) {
   const width = Math.min(roomPx - 14, 84);
   const left = -width / 2 + 4;
   return {
-    ...{ kind: "flat", width, height: 36, pitch: 48, hang: 14, letters: Math.floor((width - 6) / 6.2) },
-    ...{ name: [0, -7], volts: [5, 5.5], symbol: [left + 4, 2, 0.6], bar: [left, 10, width - 8, 4] },
+    kind: "flat",
+    width,
+    height: 36,
+    pitch: 48,
+    hang: 14,
+    letters: Math.floor((width - 6) / 6.2),
+    name: [0, -7],
+    volts: [5, 5.5],
+    symbol: [left + 4, 2, 0.6],
+    bar: [left, 10, width - 8, 4],
   };
 }
 
 export function uprightShape(roomPx) {
   const width = Math.min(roomPx - 3, 42);
   return {
-    ...{ kind: width < 26 ? "bare" : "upright", width, height: 40, pitch: 72, hang: 0, letters: width < 26 ? 10 : Math.floor(roomPx / 6) },
-    ...{ name: [0, -24], volts: [0, 6], symbol: [0, -11, 0.7], bar: [-width / 2 + 3, 11, width - 6, 5] },
+    kind: width < 26 ? "bare" : "upright",
+    width,
+    height: 40,
+    pitch: 72,
+    hang: 0,
+    letters: width < 26 ? 10 : Math.floor(roomPx / 6),
+    name: [0, -24],
+    volts: [0, 6],
+    symbol: [0, -11, 0.7],
+    bar: [-width / 2 + 3, 11, width - 6, 5],
   };
 }
 
@@ -78,7 +103,8 @@ export function updateTile({ element, parts, shape }, agent, { isSelected, isFla
   if (parts.mode) {
     write(parts.volts, agent.v_pu == null ? "–" : voltage(agent));
     write(parts.mode, STATE_TEXT[agent.state]);
-    write(parts.kvar, agent.q_kvar == null ? "" : `${fixed(agent.q_kvar, 1)}${shape.width < NARROW_PX ? "" : " kvar"}`);
+    const unit = shape.width < NARROW_PX ? "" : " kvar";
+    write(parts.kvar, agent.q_kvar == null ? "" : fixed(agent.q_kvar, 1) + unit);
   } else {
     // There is no room for the arrow beside the number, so it stands on the tile's edge.
     const corner = `M${shape.width / 2 - 5} ${-shape.height / 2}`;
@@ -90,8 +116,8 @@ export function updateTile({ element, parts, shape }, agent, { isSelected, isFla
 function showBar(parts, [left, top, width, height], agent) {
   const { q_kvar = 0, q_min_kvar, q_max_kvar } = agent;
   const span = q_max_kvar - q_min_kvar;
-  const place = (kvar) => left + width * (span > 0 ? Math.min(Math.max((kvar - q_min_kvar) / span, 0), 1) : 0.5);
-  const [zero, now] = [place(0), place(q_kvar)];
+  const share = (kvar) => (span > 0 ? Math.min(Math.max((kvar - q_min_kvar) / span, 0), 1) : 0.5);
+  const [zero, now] = [0, q_kvar].map((kvar) => left + width * share(kvar));
   set(parts.used, { x: Math.min(zero, now).toFixed(1), width: Math.abs(now - zero).toFixed(1) });
-  set(parts.zero, { d: `M${zero} ${top - 1.5}v${height + 3}` });
+  set(parts.zero, { d: span > 0 ? `M${zero} ${top - 1.5}v${height + 3}` : null });
 }

@@ -9,13 +9,14 @@ const LINES_MAX = 6;
 const HAIR_POINTS_MAX = 12_000; // Beyond that, a thin line for everyone would slow the page.
 const LETTER_PX = 6.2;
 const LABEL_PX = 13;
-const TICK_STEPS_S = [0.1, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 86400, 604800];
+const TICK_STEPS_S = [0.1, 0.5, 1, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400, 604800];
 
 // `chart` has: pick(values), text(value), range(extent), and perhaps band, labelsEvents and emptyText.
 export function drawTimeline(section, samples, startS, chart) {
   const names = [...store.agents.keys()];
   const isCrowd = names.length > LINES_MAX;
-  const valuesOf = (name) => samples.map(({ values }) => (values.has(name) ? chart.pick(values.get(name)) : null));
+  const valuesOf = (name) =>
+    samples.map(({ values }) => (values.has(name) ? chart.pick(values.get(name)) : null));
   const spreads = samples.map((sample) => extent([...sample.values.values()].map(chart.pick)));
   const measured = extent(spreads.flat());
   const lines = (isCrowd ? [store.selected] : names).map((name, index) => ({
@@ -46,7 +47,7 @@ export function drawTimeline(section, samples, startS, chart) {
   for (const { kind, values } of lines) plot.add("path", { class: kind, d: pathOf(plot, xs, values) });
   element.append(...element.querySelectorAll(".limit-label")); // Above the lines.
   drawEndLabels(plot, lines, letters);
-  drawPointer(element, plot, { xs, samples, lines, text: chart.text });
+  followPointer(element, plot, { xs, samples, lines, text: chart.text });
   showLegend(section.querySelector(".legend"), lines, isCrowd ? names.length : 0);
 }
 
@@ -111,20 +112,29 @@ function drawEndLabels(plot, lines, letters) {
   });
 }
 
-function drawPointer(element, plot, { xs, samples, lines, text }) {
-  const pointerPx = Number(element.dataset.pointerPx);
-  if (!(pointerPx >= xs[0] && pointerPx <= plot.right)) return;
+function followPointer(element, plot, data) {
+  const layer = plot.add("g", { "pointer-events": "none" });
+  const show = () => layer.replaceChildren(...readingsAt(Number(element.dataset.pointerPx), plot, data));
+  element.onpointermove = element.onpointerleave = ({ type, clientX }) => {
+    element.dataset.pointerPx = type === "pointermove" ? clientX - element.getBoundingClientRect().left : -1;
+    show();
+  };
+  show();
+}
+
+function readingsAt(pointerPx, plot, { xs, samples, lines, text }) {
+  if (!(pointerPx >= xs[0] && pointerPx <= plot.right)) return [];
   const index = xs.findLastIndex((x) => x <= pointerPx);
-  const isLeft = xs[index] > (plot.left + plot.right) / 2;
+  const [kind, offsetPx] = xs[index] > (plot.left + plot.right) / 2 ? ["reading end", -8] : ["reading", 8];
   const rows = [
     `${duration(store.feeder.clock_s - samples[index].time_s)} ago`,
     ...lines.map(({ name, values }) => `${shorten(name, 16)}: ${text(values[index])}`),
   ];
-  plot.add("path", { class: "pointer", d: `M${xs[index]} ${plot.top}V${plot.bottom}` });
-  rows.forEach((row, number) => {
-    const [x, y] = [xs[index] + (isLeft ? -8 : 8), plot.top + 14 * (number + 1)];
-    plot.add("text", { class: isLeft ? "reading end" : "reading", x, y }, row);
-  });
+  const place = (number) => ({ class: kind, x: xs[index] + offsetPx, y: plot.top + 14 * (number + 1) });
+  return [
+    svg("path", { class: "pointer", d: `M${xs[index]} ${plot.top}V${plot.bottom}` }),
+    ...rows.map((row, number) => svg("text", place(number), row)),
+  ];
 }
 
 function showLegend(list, lines, crowd) {
