@@ -115,9 +115,7 @@ class _Check:
         for problem in permissions.problems:
             self._say("MEND", "ACL", problem)
         if not permissions.problems:
-            self._say(
-                "ok", "ACL", f"it may write its status and {len(config.peers)} of {len(config.peers)} links"
-            )
+            self._say("ok", "ACL", "it may write its status and its links")
 
     def _try_neighbours(self) -> None:
         config, connection = self._config, self._connection
