@@ -67,9 +67,14 @@ def _profile_order(places: list[Place]) -> dict[str, str]:
     before = {}
     for place in places:
         above = place.parent if place.kind == "agent" else None
-        while above is not None and places[above].kind != "source":
+        while above is not None and not _is_busbar(places[above]):
             if nearest[above].distance < place.distance:
                 before[place.name] = nearest[above].name
                 break
             above = places[above].parent
     return before
+
+
+def _is_busbar(place: Place) -> bool:
+    """The feeders that leave it are separate curves in the profile."""
+    return place.kind == "source" or (place.kind == "bus" and place.behind_transformer)

@@ -31,12 +31,10 @@ export function minutesAndSeconds(seconds) {
   return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
 }
 
-// Keeps both ends, since names of one feeder tend to differ in their last letters.
-export function shorten(text, lettersMax) {
-  const letters = [...text];
-  if (letters.length <= lettersMax) return text;
-  const tail = Math.floor(lettersMax / 2);
-  return `${letters.slice(0, lettersMax - tail - 1).join("")}…${letters.slice(-tail).join("")}`;
+// Keeps the end, since the names on one feeder tend to begin alike: "LV4.101 SGen 12".
+export function shorten(name, lettersMax) {
+  const letters = [...name];
+  return letters.length <= lettersMax ? name : `…${letters.slice(1 - lettersMax).join("")}`;
 }
 
 export const bandSide = (agent) => (agent.excess_pu > 0 ? "over" : agent.excess_pu < 0 ? "under" : null);

@@ -8,6 +8,8 @@ import { store } from "./store.js";
 const LINES_MAX = 6;
 const HAIR_POINTS_MAX = 12_000; // Beyond that, a thin line for everyone would slow the page.
 const LETTER_PX = 6.2;
+const BOLD_LETTER_PX = 7.2;
+const EVENT_LETTERS_MAX = 36;
 const LABEL_PX = 13;
 const TICK_STEPS_S = [0.1, 0.5, 1, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400, 604800];
 
@@ -28,7 +30,7 @@ export function drawTimeline(section, samples, startS, chart) {
   const element = section.querySelector(".plot svg");
   const letters = Math.min(Math.max(...lines.map(({ name }) => name.length)), 9);
   const plot = openPlot(element, chart.range(measured), {
-    rightPx: 12 + LETTER_PX * Math.max(letters, 5),
+    rightPx: 10 + BOLD_LETTER_PX * Math.max(letters, 5),
     topPx: chart.labelsEvents ? 2 * LABEL_PX + 4 : 8,
   });
   const nowS = store.feeder.clock_s;
@@ -88,7 +90,7 @@ function drawEvents(plot, startS, isLabelled) {
   for (const [time_s, text] of store.feeder.events.toReversed()) {
     if (time_s < startS) continue;
     const x = Math.round(plot.x(time_s)) + 0.5;
-    const label = shorten(text, 36);
+    const label = text.length > EVENT_LETTERS_MAX ? `${text.slice(0, EVENT_LETTERS_MAX)}…` : text;
     const widthPx = LETTER_PX * label.length;
     const leftPx = Math.max(Math.min(x - widthPx / 2, plot.right + 30 - widthPx), 0);
     const row = isLabelled ? freeBelowPx.findIndex((edge) => leftPx + widthPx < edge) : -1;
