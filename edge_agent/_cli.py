@@ -44,7 +44,7 @@ def _check(arguments: argparse.Namespace) -> int:
 
 def seconds(text: str) -> float:
     if not 0 < (seconds := float(text)) <= 3600:
-        raise ValueError(text)
+        raise argparse.ArgumentTypeError(f"{text} is not allowed: give more than 0 and at most 3600 seconds")
     return seconds
 
 

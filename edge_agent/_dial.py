@@ -6,15 +6,15 @@ import ssl
 import threading
 import time
 
-from paho.mqtt.client import Client, MQTTv5
+from paho.mqtt.client import MQTTv5
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from edge_agent._broker_config import BrokerConfig
+from edge_agent._line import KEEPALIVE_S, QuickClient
 from edge_agent._payloads import PAYLOAD_BYTES_MAX
 
-KEEPALIVE_S = 15
 PACKET_BYTES_MAX = PAYLOAD_BYTES_MAX + 4096  # With room for the topic.
 
 # OpenSSL's X509_V_ERR numbers.
@@ -28,7 +28,7 @@ class Dial(threading.Thread):
     The client belongs to this thread until `done`, and to the caller from then on.
     """
 
-    def __init__(self, client: Client, config: BrokerConfig, bell: socket.socket) -> None:
+    def __init__(self, client: QuickClient, config: BrokerConfig, bell: socket.socket) -> None:
         super().__init__(name="dial", daemon=True)
         self.client = client
         self.problem: str | None = None

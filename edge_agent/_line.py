@@ -4,13 +4,13 @@ import selectors
 import socket
 import ssl
 from collections import deque
-from typing import cast
+from typing import NamedTuple, cast
 
-from paho.mqtt.client import Client, MQTTMessage, MQTTv5
+from paho.mqtt.client import Client, MQTTv5
+from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
-from edge_agent._dial import KEEPALIVE_S
-
+KEEPALIVE_S = 15
 UNSENT_BYTES_MAX = 2**20  # Beyond what the kernel holds. Further messages are not sent.
 
 _PUBLISH = 0x30
@@ -30,12 +30,34 @@ def publish_packet(topic: bytes, payload: bytes, *, retain: bool, mqtt5: bool) -
     return bytes([*head, length]) + body
 
 
+class Message(NamedTuple):
+    topic: str
+    payload: bytes
+    retain: bool
+
+
+class QuickClient(Client):
+    """Takes plain messages straight to `inbox`. For each, paho would build every table of MQTT 5 anew."""
+
+    inbox: deque[Message]
+
+    def _handle_publish(self) -> MQTTErrorCode:
+        head, packet = self._in_packet["command"], self._in_packet["packet"]
+        topic_end = 2 + int.from_bytes(packet[:2])
+        no_properties = b"\0" if self.protocol == MQTTv5 else b""
+        if head & ~1 != _PUBLISH or not packet.startswith(no_properties, topic_end):
+            return super()._handle_publish()
+        payload = bytes(packet[topic_end + len(no_properties) :])
+        self.inbox.append(Message(packet[2:topic_end].decode(), payload, bool(head & 1)))
+        return MQTTErrorCode.MQTT_ERR_SUCCESS
+
+
 class Line:
     """Only one of paho and this class may be in the middle of a packet, so each waits for the other."""
 
-    def __init__(self, client: Client, selector: selectors.BaseSelector) -> None:
+    def __init__(self, client: QuickClient, selector: selectors.BaseSelector) -> None:
         self.client = client
-        self.inbox: deque[MQTTMessage] = deque()
+        self.inbox: deque[Message] = deque()
         self.answer: ReasonCode | None = None  # To our CONNECT.
         self.garbled = False
         self._mqtt5 = client.protocol == MQTTv5
@@ -44,7 +66,10 @@ class Line:
         self._unsent = bytearray()
         self._blocked = self._broken = False
         self._stuck_s: float | None = None
-        client.on_message = lambda _client, _data, message: self.inbox.append(message)
+        client.inbox = self.inbox
+        client.on_message = lambda _client, _data, full: self.inbox.append(
+            Message(full.topic, bytes(full.payload), full.retain)
+        )
         client.on_connect = lambda _client, _data, _flags, reason, _more: setattr(self, "answer", reason)
         self._selector.register(self._socket, selectors.EVENT_READ)
 
@@ -88,7 +113,7 @@ class Line:
         try:
             self.client.loop_read()
         except Exception:
-            # Only paho's parser and our one-line callbacks run here. Bytes that are not MQTT may make it
+            # Only parsers and our one-line callbacks run here. Bytes that are not MQTT may make them
             # raise anything.
             self._broken = self.garbled = True
 

@@ -13,14 +13,14 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage, MQTTv5, MQTTv311, topic_matches_sub
+from paho.mqtt.client import Client, MQTTv5, MQTTv311, topic_matches_sub
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from edge_agent._broker_config import BrokerConfig
 from edge_agent._credentials import load_credentials
 from edge_agent._dial import Dial, hang_up, refusal
-from edge_agent._line import Line
+from edge_agent._line import Line, Message, QuickClient
 from edge_agent._log import SayOnce
 from edge_agent._payloads import PAYLOAD_BYTES_MAX
 from edge_agent._permissions import Permissions
@@ -176,10 +176,9 @@ class Connection:
         line.flush()
         return readable
 
-    def _deliver(self, message: MQTTMessage) -> None:
-        topic, payload = "a topic that is not UTF-8", bytes(message.payload)
+    def _deliver(self, message: Message) -> None:
+        topic, payload = message.topic, message.payload
         try:
-            topic = message.topic
             if payload in (PROBE, PROBE_ANSWER):
                 if self.on_probe and not message.retain:
                     self.on_probe(topic, payload)
@@ -193,7 +192,7 @@ class Connection:
                 if message.retain:
                     raise PeerError("it was retained, so its age is unknown")
                 handler(payload)
-        except (PeerError, UnicodeDecodeError) as error:
+        except PeerError as error:
             self.dropped += 1
             self._once.warn(topic, f"dropped a message on {topic:.300}: {error}")
 
@@ -205,9 +204,9 @@ class Connection:
             self._dial = Dial(self._new_client(), self._config, self._bell)
             self._dial.start()
 
-    def _new_client(self) -> Client:
+    def _new_client(self) -> QuickClient:
         full_id = self._client_id + self._credentials.id_suffix
-        client = Client(
+        client = QuickClient(
             CallbackAPIVersion.VERSION2, full_id, protocol=self._protocol, reconnect_on_failure=False
         )
         if self._config.username:

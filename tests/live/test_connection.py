@@ -10,6 +10,8 @@ import tracemalloc
 from contextlib import ExitStack, closing
 
 import pytest
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 from support.broker import Mosquitto, Spy, free_port, listens, wait_until
 
 from edge_agent._broker_config import BrokerConfig
@@ -99,6 +101,16 @@ def test_it_may_start_first_resubscribes_and_never_sends_what_was_published_offl
         broker.stop()
     assert heard == [b"first", b"second"]
     assert caplog.text.count("nothing listens") == 1
+
+
+def test_a_message_with_mqtt_5_properties_arrives_whole(broker, connect):
+    connection, heard = connect(broker.url), []
+    connection.subscribe("t", heard.append)
+    hear_itself(connection)
+    properties = Properties(PacketTypes.PUBLISH)
+    properties.ContentType = "application/json"
+    connection._line.client.publish("t", b"{}", properties=properties)
+    assert turn_until(lambda: heard, connection) == [b"{}"]
 
 
 def test_no_delay_is_set(broker, connect):
