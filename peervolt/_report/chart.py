@@ -112,15 +112,16 @@ class Chart:
         return entries
 
     def point_names(self) -> list[tuple[float, float, str, str]]:
-        """Place, anchor and text of each name. One that would cover another is left out."""
-        placed: list[tuple[float, float, str, str]] = []
-        for series in self.series:
-            for x, y, name in zip(
-                self.x_scale.place(series.x), self.y_scale.place(series.y), series.names, strict=False
-            ):
-                if all(abs(x - other[0]) > 90 or abs(y + 4 - other[1]) > 11 for other in placed):
-                    side, anchor = (8, "start") if x < (LEFT + RIGHT) / 2 else (-8, "end")
-                    placed.append((x + side, y + 4, anchor, _shortened(name)))
+        """Place, anchor and text of each name. One that would cover another point is left out."""
+        placed = []
+        for series in (series for series in self.series if series.names):
+            xs, ys = self.x_scale.place(series.x), self.y_scale.place(series.y)
+            for x, y, text in zip(xs, ys, map(_shortened, series.names), strict=True):
+                side, anchor = (1, "start") if x < (LEFT + RIGHT) / 2 else (-1, "end")
+                ahead = side * (xs - x)
+                covered = (ahead >= 0) & (ahead < 12 + _LETTER_WIDTH * len(text)) & (np.abs(ys - y) < 11)
+                if covered.sum() == 1:  # Its own.
+                    placed.append((x + 8 * side, y + 4, anchor, text))
         return placed
 
     def height(self) -> float:

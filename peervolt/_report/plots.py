@@ -116,7 +116,9 @@ def comparison_charts(runs: Sequence[Run]) -> list[Chart]:
     limits = _band(runs[0].scenario)
     return [
         side_by_side("Highest voltage at an inverter, p.u.", [run.v_pu.max(axis=1) for run in runs], limits),
-        side_by_side("Lowest voltage at an inverter, p.u.", [run.v_pu.min(axis=1) for run in runs], limits),
+        side_by_side(
+            "Lowest voltage at an inverter, p.u.", [run.v_pu.min(axis=1) for run in runs], limits[:1]
+        ),
         side_by_side("Reactive power of all inverters, kvar", [run.q_kvar.sum(axis=1) for run in runs]),
         side_by_side("Losses, kW", [run.losses_kw for run in runs]),
     ]
