@@ -10,6 +10,7 @@ from edge_agent._guard import HOLD_PERIODS, capability_kvar, guard
 from edge_agent._reading import Reading
 
 _READINGS_KEPT = 16
+_FRESH = 1.5  # In periods, so that a device that reports once a period may be a little late.
 _PLAUSIBLE_PU = (0.5, 1.5)  # Protection has long tripped outside this.
 _RAMP_PER_PERIOD = 0.125  # Of the range: four periods from nothing to one limit.
 
@@ -44,8 +45,8 @@ class Terminal:
             self.history.append((now_s, reading))
 
     def latest(self, now_s: float) -> Reading | None:
-        """The newest reading, unless it is more than a period old."""
-        if self.history and now_s - self.history[-1][0] <= self._period_s:
+        """The newest reading, unless it is stale."""
+        if self.history and now_s - self.history[-1][0] <= _FRESH * self._period_s:
             return self.history[-1][1]
         return None
 
@@ -73,7 +74,7 @@ class Terminal:
             self._ramping = abs(change_kvar) > stride_kvar / 4
             stride_kvar *= min(1.0, (now_s - self.applied_s) / self._period_s)
             request_kvar = self.requested_kvar + max(-stride_kvar, min(change_kvar, stride_kvar))
-        effect = guard(self.following.probe(request_kvar), self.limits, reading, self._period_s)
+        effect = guard(self.following.setpoint_for(request_kvar), self.limits, reading, self._period_s)
         if effect.q_kvar != self.setpoint_kvar or self._judge_after_s == inf:
             self._judge_after_s = now_s + self._period_s / 2
         self.requested_kvar, self.setpoint_kvar, self.applied_s = request_kvar, effect.q_kvar, now_s

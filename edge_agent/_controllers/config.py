@@ -9,7 +9,7 @@ from edge_agent._schema import Name, Settings
 ROUNDS_MAX = 100_000
 
 CurveName = Literal["paper", "ieee1547", "vde4105"]
-_Reactance = Annotated[float, Field(ge=0, le=1)]
+_Reactance = Annotated[float, Field(ge=0, le=1e12)]
 
 
 class DroopConfig(Settings):

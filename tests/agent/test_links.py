@@ -168,3 +168,12 @@ def test_arbitrary_payloads_are_dropped(payload):
     bench = pair("sweep")
     bench.deliver("a", "b", payload)
     assert bench.agents["b"].status(0).dropped == 1
+
+
+def test_an_agent_whose_call_for_a_step_is_ignored_falls_back():
+    bench = pair("sweep")
+    bench.run(3)
+    bench.tamper = lambda sender, payload: [payload.replace(b'"kind":"wake"', b'"ping":true')]
+    bench.v_pu["b"] = 1.09
+    bench.run(13)
+    assert bench.agents["b"].mode == "local"

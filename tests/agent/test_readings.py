@@ -30,11 +30,11 @@ def test_a_reading_that_is_missing_absurd_or_from_a_sleeping_inverter_is_not_act
     assert {effect.q_kvar for effect in bench.applied["a"]} == {0}
 
 
-def test_setpoints_stop_when_the_last_reading_is_a_period_old():
+def test_setpoints_stop_when_the_last_reading_is_stale():
     bench = pair()
     bench.run(3)
     bench.readings["b"] = None
-    bench.run(1)
+    bench.run(1.4)
     count = len(bench.applied["b"])
     bench.run(5)
     assert len(bench.applied["b"]) == count > 0

@@ -6,8 +6,9 @@ import pytest
 from support.oracles import distance_from_optimum
 
 from benchmarks.feeders import pressed, random_tree, varied
+from plant_sim._planning.plan import plan_agents
 from plant_sim._plant import Plant
-from plant_sim._scenario.load import load_scenario
+from plant_sim._scenario.load import load_scenario, scenario_from
 from plant_sim._scenario.model import Event
 from plant_sim._simulation import simulate
 
@@ -90,3 +91,21 @@ def test_an_agent_whose_inverter_sleeps_still_relays(controller):
     run = syslab(controller, 40, Event(at_s=0, device="pv2", asleep=True))
     assert run.modes[-1][1] == "off"
     assert run.q_kvar[-1, 0] < -3
+
+
+def test_many_groups_that_all_correct_one_transformers_voltage_settle():
+    def cable(start, end, x_ohm):
+        return {"from": start, "to": end, "r_ohm": 0.01, "x_ohm": x_ohm}
+
+    cables = [cable("source", "busbar", 0.1)]
+    for i in range(14):
+        cables += [cable("busbar", f"a{i}", 0.004), cable(f"a{i}", f"b{i}", 0.004)]
+    limits = {"p_kw": 3, "q_min_kvar": -6, "q_max_kvar": 6}
+    inverters = [limits | {"name": line["to"], "bus": line["to"]} for line in cables[1:]]
+    grid = {"voltage_v": 400, "source_bus": "source", "source_pu": 1.06, "cables": cables}
+    scenario = varied(scenario_from({"format": 1, "inverters": inverters, "grid": grid}), steps=70)
+    sweeps = {name: config.sweep for name, config in plan_agents(scenario).configs.items()}
+    top = next(name for name, own in sweeps.items() if own.parent is None)
+    standby = next(name for name, own in sweeps.items() if own.parent == top and own.parent_segment)
+    run = simulate(replace(scenario, events=(Event(at_s=0, kill=top), Event(at_s=0, kill=standby))))
+    assert run.v_pu[45:].max(axis=1) == pytest.approx(1.05, abs=0.0005)

@@ -6,7 +6,7 @@ from support.oracles import distance_from_optimum
 from benchmarks.feeders import pressed, random_tree, varied
 from plant_sim._optimum import find_optimum
 from plant_sim._plant import Plant
-from plant_sim._scenario.load import load_scenario
+from plant_sim._scenario.load import load_scenario, scenario_from
 from plant_sim._scenario.model import Event
 from plant_sim._simulation import Simulation, simulate
 
@@ -25,7 +25,7 @@ def test_every_agent_names_the_worst_place_and_the_shortfall():
 def test_the_worst_voltage_is_near_the_best_that_can_be_done(seed, trouble):
     scenario = pressed(random_tree(seed, 10, trouble), trouble, 1.5)
     run = simulate(varied(scenario, steps=15))
-    slack = 1.15 if trouble == "both" else 1.001
+    slack = 1.6 if trouble == "both" else 1.001  # Nobody is pushed out of the band for another's sake.
     assert run.violation_pu[-1] <= slack * find_optimum(Plant(scenario)).violation_pu
     assert {mode for modes in run.modes[8:] for mode in modes} == {"infeasible"}
 
@@ -49,3 +49,23 @@ def test_tight_is_not_infeasible(trouble, x_scale):
     run = simulate(varied(pressed(random_tree(8, 10, trouble), trouble, 0.995), steps=20, x_scale=x_scale))
     assert not any("infeasible" in modes for modes in run.modes)
     assert run.steps_to_band() <= 14
+
+
+def test_a_street_that_can_hold_its_band_is_not_sacrificed_to_one_that_cannot():
+    cables = [
+        {"from": start, "to": end, "r_ohm": r_ohm, "x_ohm": x_ohm}
+        for start, end, r_ohm, x_ohm in (
+            ("s", "m", 0.002, 0.005),
+            ("m", "a", 0.3, 0.05),
+            ("m", "b", 0.3, 0.15),
+        )
+    ]
+    inverters = [
+        {"name": bus, "bus": bus, "p_kw": p_kw, "q_min_kvar": -q_kvar, "q_max_kvar": q_kvar}
+        for bus, p_kw, q_kvar in (("a", 45, 5), ("b", -23, 12))
+    ]
+    grid = {"voltage_v": 400, "source_bus": "s", "source_pu": 1.0, "cables": cables}
+    run = simulate(varied(scenario_from({"format": 1, "inverters": inverters, "grid": grid}), steps=60))
+    assert set(run.modes[-1]) == {"infeasible"}
+    assert run.q_kvar[-1, 0] == pytest.approx(-5)
+    assert run.v_pu[:, 1].min() > 0.9495

@@ -87,13 +87,13 @@ class Sweep(Controller[Message]):
     def on_time(self, now_s: float) -> None:
         period_s = self._ports.period_s
         self.deadline_s = now_s + period_s
-        if self._resting:
+        if self._resting and not self._needs_step(now_s):
             self._ports.decide(0.0, now_s)
         elif self._family.parent is not None:
             if now_s - self._began_s > _OVERDUE * period_s:
                 self._wake(now_s)  # A new parent may be resting.
         elif self._step is None or now_s - self._began_s > _STEP_MAX * period_s:
-            self._leader.begin(now_s)
+            self._leader.begin(now_s, cut_off=self._family.tree.x_source_pu_per_kvar > 0)
             self._begin(None, 0, self._leader.settled_for_s(now_s), now_s)
 
     def on_link(self, peer: str, now_s: float) -> None:

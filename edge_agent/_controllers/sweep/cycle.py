@@ -80,8 +80,7 @@ class Cycle:
             )
         ]
         cap = _MULTIPLIER_MAX_PU / max(tree.x_own_bus_pu_per_kvar, _X_MIN_PU_PER_KVAR)
-        low_pu, high_pu = own.lift_pu - verdict.allowance_pu, own.headroom_pu + verdict.allowance_pu
-        band = Curve([low_pu, low_pu, high_pu, high_pu], [2 * cap, 0.0, 0.0, -2 * cap])
+        band = Curve([own.lift_pu] * 2 + [own.headroom_pu] * 2, [2 * cap, 0.0, 0.0, -2 * cap])
         curves = {child: up.curve.unpack() for child, up in ups.items()}
         self._pass = Pass(tree, band if sample else level(0.0), curves, self._resistances, offsets, cap)
 

@@ -22,10 +22,12 @@ _DUAL_FALL = 0.05
 # A full stride rings if the grid is twice as weak as agents believe. If it is weaker still, the
 # set-points swing back and forth, and the stride is cut until they stop.
 _STRIDE_MAX = 0.7
-_STRIDE_MIN = 0.2
+# The least stride, and its growth in a calm step. A group that is cut off cannot know how many others
+# are correcting the same violation.
+_WHOLE_STRIDE = 0.2, 1.5
+_CUT_OFF_STRIDE = 0.03, 1.02
 
 _SHORTFALL_MIN_PU = 1e-4
-_ALLOWANCE = 0.85
 _RELIEF_DOUBT = 3  # The reactances may be wrong, so "infeasible" waits until little is left to try.
 
 
@@ -46,7 +48,8 @@ class Leader:
     def settled_for_s(self, now_s: float) -> float:
         return wire(max(0.0, min(now_s - self._settled_s, self._period_s)), 3)
 
-    def begin(self, now_s: float) -> None:
+    def begin(self, now_s: float, *, cut_off: bool = False) -> None:
+        self._cut_off = cut_off
         self._began_s = self._cycle_began_s = now_s
         self._cycles = self._calm_cycles = self._cycles_owed = 0
         self._first_change_pu = 0.0
@@ -65,12 +68,7 @@ class Leader:
             self._cycles_owed, self._calm_cycles = self._cycles + 2, 0
             return Verdict(forget=True, saturated_share=self._saturated_share)
 
-        # That excess is also a shortfall that nothing can avoid. Allowing most of it everywhere makes the
-        # worst place as good as it can be, where too high in one street and too low in another conflict.
-        unavoidable_pu = (tally.violation - tally.relief) / tally.weight if wound else 0.0
-        verdict = Verdict(
-            allowance_pu=wire(min(1.0, _ALLOWANCE * unavoidable_pu), 4), saturated_share=self._saturated_share
-        )
+        verdict = Verdict(saturated_share=self._saturated_share)
         if self._wants_cycle(tally, wound, done_s=now_s + cycle_s):
             # Nesterov's momentum, restarted when it overshoots or the problem changes shape.
             restart = tally.reshaped or tally.broken or tally.uphill > 0
@@ -112,7 +110,9 @@ class Leader:
         return self._cycles < CYCLES_MAX and (tally.broken or not (converged or exhausted or late))
 
     def _adapt_stride(self, tally: Tally) -> None:
+        least, growth = _CUT_OFF_STRIDE if self._cut_off else _WHOLE_STRIDE
         if tally.swing < -0.5 * tally.swing_norm:
-            self._stride = wire(max(_STRIDE_MIN, 0.7 * self._stride), 2)
+            self._stride *= 0.7
         elif tally.idle or tally.swing >= 0.6 * tally.swing_norm:
-            self._stride = wire(min(_STRIDE_MAX, 1.5 * self._stride), 2)
+            self._stride *= growth
+        self._stride = wire(max(least, min(self._stride, _STRIDE_MAX)), 3)

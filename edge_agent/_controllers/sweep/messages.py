@@ -73,7 +73,6 @@ class Verdict(Wire):
     """The leader's word after a cycle: `stride` ends the step, and without it another cycle follows."""
 
     momentum: _Share = 0.0
-    allowance_pu: _Share = 0.0  # Widens the band while it cannot be met.
     # A branch whose inverters are all at a limit will not answer a larger multiplier, so the voltage pass
     # counts only this share of its reactance. That makes the pass nearly a Newton step.
     saturated_share: _Share = 1e-3
