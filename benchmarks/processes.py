@@ -16,9 +16,9 @@ import psutil
 
 from benchmarks.feeders import rural, varied
 from benchmarks.table import print_table
-from edge_agent._broker_config import BrokerConfig
+from edge_agent._broker.config import BrokerConfig
+from edge_agent._broker.connection import Connection
 from edge_agent._exit import RunError
-from edge_agent._mqtt import Connection
 from edge_agent._supervision import Stop
 from peervolt._demo.broker import DemoBroker, find_mosquitto
 from peervolt._demo.children import Children, free_port

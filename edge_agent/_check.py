@@ -7,12 +7,12 @@ from contextlib import ExitStack, closing
 from functools import partial
 from time import monotonic
 
+from edge_agent._broker.connection import PROBE, Connection
 from edge_agent._config import AgentConfig
 from edge_agent._drivers.base import Driver
 from edge_agent._drivers.factory import open_driver
 from edge_agent._exit import RunError
 from edge_agent._log import printable
-from edge_agent._mqtt import PROBE, Connection
 from edge_agent._payloads import Status
 from edge_agent._presence import ask_running_agent
 from edge_agent._reading import Reading

@@ -5,9 +5,9 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from edge_agent._broker_config import BrokerConfig
+from edge_agent._broker.config import BrokerConfig
 from edge_agent._controllers.config import DroopConfig, PaperConfig, SweepConfig
-from edge_agent._demo_config import DemoConfig
+from edge_agent._demo.config import DemoConfig
 from edge_agent._drivers.config import DriverConfig, PlantDriverConfig
 from edge_agent._files import read_toml
 from edge_agent._schema import Name, PerUnit, Settings, validate

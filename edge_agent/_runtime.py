@@ -8,13 +8,13 @@ from math import inf
 from time import monotonic
 
 from edge_agent._agent import Agent
+from edge_agent._broker.connection import PROBE, PROBE_ANSWER, Connection
 from edge_agent._config import AgentConfig
-from edge_agent._demo_links import DemoLinks
-from edge_agent._demo_messages import Command, Orders
+from edge_agent._demo.links import DemoLinks
+from edge_agent._demo.messages import Command, Orders
 from edge_agent._drivers.factory import open_driver
 from edge_agent._effects import Apply, Effect, Send
 from edge_agent._log import SayOnce
-from edge_agent._mqtt import PROBE, PROBE_ANSWER, Connection
 from edge_agent._payloads import Mode, Status
 from edge_agent._presence import Presence
 from edge_agent._supervision import Heartbeat, Stop

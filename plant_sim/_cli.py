@@ -5,9 +5,9 @@ import logging
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from edge_agent._broker_config import broker_from_flags
+from edge_agent._broker.config import broker_from_flags
 from edge_agent._cli import add_service_options, seconds
-from edge_agent._demo_config import check_speed
+from edge_agent._demo.config import check_speed
 from edge_agent._exit import exit_after
 from edge_agent._log import start_logging
 from edge_agent._problems import InputError

@@ -10,13 +10,13 @@ from pathlib import Path
 from statistics import fmean, stdev
 from typing import NamedTuple
 
+from edge_agent._broker.connection import Connection
 from edge_agent._config import AgentConfig, load_config
 from edge_agent._drivers.base import Driver
 from edge_agent._drivers.config import MqttDriverConfig, PlantDriverConfig, SunSpecDriverConfig
 from edge_agent._drivers.factory import open_driver
 from edge_agent._exit import RunError
 from edge_agent._guard import capability_kvar, guard
-from edge_agent._mqtt import Connection
 from edge_agent._presence import ask_running_agent
 from edge_agent._problems import InputError, Problem
 from edge_agent._reading import Reading

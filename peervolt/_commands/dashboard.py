@@ -49,7 +49,7 @@ def run(
     """Watch running feeders in a browser, and serve their metrics to Prometheus."""
     import asyncio
 
-    from edge_agent._broker_config import broker_from_flags
+    from edge_agent._broker.config import broker_from_flags
     from edge_agent._log import LOG_FORMATS, start_logging
     from edge_agent._supervision import stop_on_signals
     from peervolt._dashboard.gate import open_gate

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from edge_agent._broker_config import broker_from_flags
-from edge_agent._demo_config import check_speed
+from edge_agent._broker.config import broker_from_flags
+from edge_agent._demo.config import check_speed
 from edge_agent._problems import InputError
 from edge_agent._supervision import stop_on_signals
 from peervolt._commands import options

@@ -5,7 +5,7 @@ from collections import defaultdict
 from statistics import median_low
 from typing import NamedTuple
 
-from edge_agent._demo_messages import DemoState
+from edge_agent._demo.messages import DemoState
 from edge_agent._payloads import Status
 from peervolt._dashboard.diagram import Diagram, Sketch, sketch_agents, sketch_grid
 from peervolt._dashboard.gateway import Gateway, Presence, silent_after_s

@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from edge_agent._broker_config import Address
+from edge_agent._broker.config import Address
 from edge_agent._files import decode, read_bytes
 from edge_agent._problems import InputError
 

@@ -5,9 +5,9 @@ import secrets
 from collections.abc import Callable
 from time import monotonic
 
-from edge_agent._broker_config import BrokerConfig
-from edge_agent._demo_messages import Command
-from edge_agent._mqtt import Connection
+from edge_agent._broker.config import BrokerConfig
+from edge_agent._broker.connection import Connection
+from edge_agent._demo.messages import Command
 from edge_agent._topics import Topics
 from peervolt._dashboard.watch import Watch
 

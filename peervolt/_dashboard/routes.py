@@ -12,7 +12,7 @@ from aiohttp.typedefs import Handler
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
-from edge_agent._demo_messages import Command
+from edge_agent._demo.messages import Command
 from edge_agent._problems import PeerError
 from peervolt._dashboard.gate import COOKIE, Gate
 from peervolt._dashboard.metrics import WatchCollector

@@ -9,7 +9,7 @@ from time import monotonic
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from edge_agent._broker_config import BrokerConfig
+from edge_agent._broker.config import BrokerConfig
 from edge_agent._exit import RunError
 from edge_agent._supervision import Stop
 from peervolt._dashboard.gate import Gate

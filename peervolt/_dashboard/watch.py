@@ -2,7 +2,7 @@
 
 from urllib.parse import unquote
 
-from edge_agent._demo_messages import DemoState
+from edge_agent._demo.messages import DemoState
 from edge_agent._problems import PeerError
 from edge_agent._topics import Topics
 from peervolt._dashboard.feeder import Feeder

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from edge_agent._demo_config import SPEED_MAX, SPEED_MIN
+from edge_agent._demo.config import SPEED_MAX, SPEED_MIN
 from edge_agent._exit import RunError
 from plant_sim._live.casting import paper_messages
 from plant_sim._planning.plan import Plan

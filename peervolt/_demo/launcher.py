@@ -7,7 +7,7 @@ from time import monotonic
 
 import tomli_w
 
-from edge_agent._broker_config import BrokerConfig
+from edge_agent._broker.config import BrokerConfig
 from edge_agent._config import AgentConfig
 from edge_agent._exit import RunError
 from edge_agent._supervision import Stop

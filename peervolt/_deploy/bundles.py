@@ -6,7 +6,7 @@ from pathlib import Path
 
 import tomli_w
 
-from edge_agent._broker_config import Address, BrokerConfig
+from edge_agent._broker.config import Address, BrokerConfig
 from edge_agent._config import AgentConfig
 from edge_agent._drivers.config import SunSpecDriverConfig
 from peervolt._access import Account, acl_text, agent_user, mosquitto_config_text, password_file_text

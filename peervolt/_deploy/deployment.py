@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from edge_agent._broker_config import BrokerConfig
+from edge_agent._broker.config import BrokerConfig
 from edge_agent._problems import InputError, Problem
 from peervolt._access import accounts_for, agent_user, bridge_user, slug
 from peervolt._deploy.agents import plan_gateways

@@ -6,7 +6,7 @@ from typing import Any
 
 import tomli_w
 
-from edge_agent._broker_config import BrokerConfig
+from edge_agent._broker.config import BrokerConfig
 from peervolt._access import PLANT, VISITOR, accounts_for, acl_text, agent_user, mosquitto_config_text
 from peervolt._demo.budget import default_speed
 from peervolt._deploy.bundles import config_file

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from edge_agent._config import AgentConfig
-from edge_agent._demo_config import DemoConfig
+from edge_agent._demo.config import DemoConfig
 from edge_agent._problems import InputError
 from plant_sim._planning.plan import Plan, plan_agents
 from plant_sim._scenario.model import Scenario

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Sequence
 
-from edge_agent._demo_messages import Command, DemoController, DemoEvent, Orders
+from edge_agent._demo.messages import Command, DemoController, DemoEvent, Orders
 from edge_agent._problems import PeerError
 from plant_sim._plant import Plant
 from plant_sim._scenario.model import Event

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from edge_agent._demo_messages import DemoEvent
+from edge_agent._demo.messages import DemoEvent
 from edge_agent._payloads import Mode, Status
 from plant_sim._plant import GridState
 from plant_sim._results import BAND_TOLERANCE_PU

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 from math import isclose
 from time import monotonic
 
-from edge_agent._broker_config import BrokerConfig
-from edge_agent._demo_messages import Command, DemoPhase, DemoState, Orders
+from edge_agent._broker.config import BrokerConfig
+from edge_agent._broker.connection import Connection
+from edge_agent._demo.messages import Command, DemoPhase, DemoState, Orders
 from edge_agent._exit import RunError
 from edge_agent._log import SayOnce
-from edge_agent._mqtt import Connection
 from edge_agent._payloads import Mode, Status
 from edge_agent._problems import PeerError
 from edge_agent._reading import Reading

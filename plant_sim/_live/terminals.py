@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Protocol
 
-from edge_agent._mqtt import Connection
+from edge_agent._broker.connection import Connection
 from edge_agent._payloads import Measurement, Setpoint
 from edge_agent._reading import Reading
 from edge_agent._topics import Topics

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from edge_agent._broker_config import Address, parse_url
+from edge_agent._broker.config import Address, parse_url
 from edge_agent._schema import Settings
 
 DEFAULT_URL = "mqtts://peervolt-broker:8883"

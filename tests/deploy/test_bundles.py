@@ -8,8 +8,8 @@ import sys
 import pytest
 from support.deployment import contents, deploy, street_file
 
+from edge_agent._broker.credentials import load_credentials
 from edge_agent._config import load_config
-from edge_agent._credentials import load_credentials
 from edge_agent._problems import InputError
 
 HOUSES = ["anna", "berta", "carla", "dagny", "erika", "frida"]

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.live import agent_file
 
-from edge_agent._broker_config import BrokerConfig, broker_from_flags, parse_url
+from edge_agent._broker.config import BrokerConfig, broker_from_flags, parse_url
+from edge_agent._broker.credentials import load_credentials
 from edge_agent._config import load_config
-from edge_agent._credentials import load_credentials
 from edge_agent._problems import InputError
 
 

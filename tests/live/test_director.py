@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_agent._demo_config import DemoConfig
-from edge_agent._demo_links import DemoLinks
-from edge_agent._demo_messages import Command, Orders
+from edge_agent._demo.config import DemoConfig
+from edge_agent._demo.links import DemoLinks
+from edge_agent._demo.messages import Command, Orders
 from edge_agent._effects import Send
 from edge_agent._log import printable
 from edge_agent._payloads import LinkStatus, Status

@@ -9,9 +9,9 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from support.broker import Mosquitto, wait_until
 
-from edge_agent._broker_config import BrokerConfig
-from edge_agent._credentials import load_credentials
-from edge_agent._mqtt import Connection
+from edge_agent._broker.config import BrokerConfig
+from edge_agent._broker.connection import Connection
+from edge_agent._broker.credentials import load_credentials
 from edge_agent._problems import InputError
 
 

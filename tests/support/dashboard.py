@@ -2,7 +2,7 @@
 
 import json
 
-from edge_agent._demo_messages import DemoState
+from edge_agent._demo.messages import DemoState
 from edge_agent._payloads import LinkStatus, Status
 from edge_agent._topics import Topics
 from peervolt._dashboard.verdict import concerns, judge

@@ -5,7 +5,7 @@ import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from edge_agent._broker_config import BrokerConfig
+from edge_agent._broker.config import BrokerConfig
 from edge_agent._files import decode, read_bytes
 from edge_agent._problems import InputError, Problem
 

@@ -1,0 +1,1 @@
+"""What only the agents of a demo do."""
