@@ -107,7 +107,7 @@ def _spoil_readings(simulation, rng, until_s):
 
 
 def play(seed, on_step=None):
-    """The steps that it takes to regain the optimum. Fails if that never happens, or a set-point is unsafe."""
+    """The steps taken to regain the optimum. Fails if that never happens, or a set-point is unsafe."""
     rng = random.Random(seed)
     calm = _scenario(rng, seed)
     optimum = find_optimum(Plant(calm))
