@@ -69,3 +69,19 @@ def test_a_street_that_can_hold_its_band_is_not_sacrificed_to_one_that_cannot():
     assert set(run.modes[-1]) == {"infeasible"}
     assert run.q_kvar[-1, 0] == pytest.approx(-5)
     assert run.v_pu[:, 1].min() > 0.9495
+
+
+@pytest.mark.parametrize("slack_pu", [1e-6, 1e-5, 1e-4])
+@pytest.mark.parametrize("delay_ms", [0, 400])
+def test_inverters_at_their_limits_do_not_let_go_over_a_hair_of_slack(slack_pu, delay_ms):
+    syslab = load_scenario("syslab", ["events=[]"])
+    best_pu = Plant(syslab).solve([-6, -6, -8]).v_pu.max()
+    events = Event(at_s=0, source_pu=1.0145 + 5e-6 + slack_pu), Event(at_s=200, source_pu=1.0145)
+    tight = replace(varied(syslab, steps=30, delay_ms=delay_ms), v_max_pu=best_pu + slack_pu, events=events)
+    assert simulate(tight).violation_pu[12:].max() < 0.0005
+
+
+def test_the_death_of_a_saturated_agent_does_not_make_the_others_let_go():
+    scenario = varied(load_scenario("syslab"), steps=18)
+    run = simulate(replace(scenario, events=(Event(at_s=120, kill="pv2"),)))
+    assert run.q_kvar[10:, 2].max() < -5.9  # One ramped step towards its local curve, at the most.

@@ -38,6 +38,7 @@ class Iterate:
     multiplier_before_kvar: float = 0.0
     plan_before_kvar: float = 0.0
     shares: tuple[float, ...] = ()
+    potential_pu: float = 0.0  # X times the multipliers, at the agent's own bus.
     dual: float = 0.0
 
 
@@ -103,7 +104,9 @@ class Cycle:
         corrections = [new - assumed for new, assumed in zip(flows.by_node, self._assumed, strict=True)]
         potentials = tree.potentials(parent.potential if parent else 0.0, _times(self._x, flows.by_node))
         changes = tree.potentials(parent.change_pu if parent else 0.0, _times(self._resistances, corrections))
-        self._potential, self._change_pu = potentials[-1], changes[-1]
+        self._change_pu = changes[-1]
+        self._release_pu = max(0.0, abs(iterate.potential_pu) - abs(potentials[-1]))
+        iterate.potential_pu = potentials[-1]
         self._reshaped = any(
             correction and share != before
             for correction, share, before in zip(corrections, self._shares, iterate.shares, strict=False)
@@ -130,14 +133,15 @@ class Cycle:
         curve = Curve([0.0, 0.0], limits, -multiplier) if span_kvar else level(limits[0])
         self._pass = Pass(self._tree, curve, {child: up.curve.unpack() for child, up in ups.items()}, self._x)
 
-        best_kvar = sample.q_max_kvar if self._potential > 0 else sample.q_min_kvar
+        best_kvar = sample.q_max_kvar if iterate.potential_pu > 0 else sample.q_min_kvar
         own.change_pu = abs(self._change_pu)
+        own.release_pu = self._release_pu
         own.moved = abs(iterate.plan_kvar - iterate.plan_before_kvar) / span_kvar if span_kvar else 0.0
         own.weight = abs(multiplier)
         self._edge_pu = sample.lift_pu if multiplier > 0 else sample.headroom_pu
         own.violation = multiplier * self._edge_pu
         own.dual = iterate.dual
-        own.relief = self._potential * (best_kvar - sample.q_kvar)
+        own.relief = iterate.potential_pu * (best_kvar - sample.q_kvar)
         own.uphill = -self._change_pu * (multiplier - iterate.multiplier_before_kvar)
         own.reshaped = self._reshaped
         own.broken = self._children != set(ups)
@@ -187,6 +191,7 @@ def _times(left: list[float], right: list[float]) -> list[float]:
 def _merge(tallies: list[Tally]) -> Tally:
     return Tally(
         change_pu=wire(max(tally.change_pu for tally in tallies), 2),
+        release_pu=wire(max(tally.release_pu for tally in tallies), 2),
         moved=wire(max(tally.moved for tally in tallies), 2),
         weight=wire(sum(tally.weight for tally in tallies), 6),
         violation=wire(sum(tally.violation for tally in tallies), 6),

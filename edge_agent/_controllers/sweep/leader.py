@@ -17,6 +17,7 @@ _STILL = 1e-3
 
 _BOLDEST = Verdict().saturated_share
 _CAUTION = 10
+_LEAP = 10
 _DUAL_FALL = 0.05
 
 # A full stride rings if the grid is twice as weak as agents believe. If it is weaker still, the
@@ -104,7 +105,12 @@ class Leader:
         return astray
 
     def _wants_cycle(self, tally: Tally, wound: bool, done_s: float) -> bool:
-        converged = tally.change_pu <= max(_CONVERGED_PU, _CONVERGED_SHARE * self._first_change_pu)
+        # Where branches are saturated, a hair of slack can release every multiplier. That looks like a
+        # small correction, but the plan that follows is far off, and must not be the step's last.
+        tolerance_pu = max(_CONVERGED_PU, _CONVERGED_SHARE * self._first_change_pu)
+        converged = max(tally.change_pu, tally.release_pu) <= tolerance_pu
+        if not (converged or wound or self._cycles_owed) and tally.release_pu > _LEAP * tally.change_pu:
+            self._cycles_owed = self._cycles + 2
         exhausted = wound and tally.moved < _STILL and (tally.wound or self._cycles > 1)
         late = done_s > self._began_s + _CYCLING * self._period_s and self._cycles >= self._cycles_owed
         return self._cycles < CYCLES_MAX and (tally.broken or not (converged or exhausted or late))

@@ -52,6 +52,7 @@ class Tally(Wire):
     """Facts about a subtree that ride up with a cycle, for the leader to judge it by."""
 
     change_pu: _Size = 0.0  # The most that the voltage pass had to correct.
+    release_pu: _Size = 0.0  # The most that X times the multipliers shrank in that pass.
     moved: _Size = 0.0  # The most that a plan moved in the cycle before, as a share of its range.
     # Sums weighted by the multipliers: violation that is measured, and that could still be removed.
     weight: _Size = 0.0
