@@ -59,7 +59,9 @@ def _pandapower(day: Scenario, ours: Run) -> tuple[float, float]:
     DERController(
         net, net.sgen.index, q_model=QModelQVCurve(curve), data_source=powers, p_profile=net.sgen.index
     )
-    output = OutputWriter(net, steps, output_path=None, log_variables=[("res_bus", "vm_pu")])
+    # With voltages alone, pandapower fills in its results only at the end, and its controller never acts.
+    logged = [("res_bus", "vm_pu"), ("res_sgen", "q_mvar")]
+    output = OutputWriter(net, steps, output_path=None, log_variables=logged)
     began_s = time.process_time()
     run_timeseries(net, steps, verbose=False)
     used_s = time.process_time() - began_s
