@@ -135,7 +135,9 @@ def feeder_rows(broker: BrokerConfig, scenario: Scenario) -> Iterator[Row]:
         live = _demo(scenario, broker, 1)
         busy_s = sum(mosquitto.cpu_times()[:2]) - before_s
     steps: list[list[float]] = []
-    for time_s, payload in heard:
+    # Agents also step while the others are still starting, which has the machine fully busy.
+    start = next(index for index, (_, payload) in enumerate(heard) if b'"enabled":true' in payload)
+    for time_s, payload in heard[start:]:
         kind = json.loads(payload).get("kind")
         if kind == "begin" and (not steps or time_s - steps[-1][0] > scenario.control.period_s / 2):
             steps.append([time_s])
