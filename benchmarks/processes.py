@@ -20,9 +20,11 @@ from edge_agent._broker.config import BrokerConfig
 from edge_agent._broker.connection import Connection
 from edge_agent._exit import RunError
 from edge_agent._supervision import Stop
+from edge_agent._topics import escape
 from peervolt._demo.broker import DemoBroker, find_mosquitto
 from peervolt._demo.children import Children, free_port
 from peervolt._demo.launcher import DemoSettings, run_demo
+from plant_sim._planning.plan import plan_agents
 from plant_sim._results import Run
 from plant_sim._scenario.load import load_scenario
 from plant_sim._scenario.model import Scenario
@@ -37,6 +39,7 @@ _LIBRARIES = "import paho.mqtt.client, pydantic; pydantic.create_model('M'); pri
 _LARGE_STEPS = 12
 
 Row = tuple[str, str, str, str]
+Heard = tuple[float, str, bytes]  # When, on which topic, and what.
 
 
 @contextmanager
@@ -88,13 +91,15 @@ def round_rows(broker: BrokerConfig) -> Iterator[Row]:
 
 
 @contextmanager
-def _listening(broker: BrokerConfig, pattern: str) -> Iterator[list[tuple[float, bytes]]]:
-    heard: list[tuple[float, bytes]] = []
+def _listening(broker: BrokerConfig, pattern: str) -> Iterator[list[Heard]]:
+    heard: list[Heard] = []
     done = threading.Event()
 
     def listen() -> None:
         with closing(Connection(broker, "listener")) as connection:
-            connection.watch(pattern, lambda _, payload, _retained: heard.append((time.monotonic(), payload)))
+            connection.watch(
+                pattern, lambda topic, payload, _: heard.append((time.monotonic(), topic, payload))
+            )
             while not done.is_set():
                 connection.loop(0.2)
 
@@ -126,24 +131,35 @@ def agent_rows(broker: BrokerConfig) -> Iterator[Row]:
     yield "one agent, processor", f"{percent:.1f} % of a core", "", ""
 
 
+def _decisions_s(scenario: Scenario, heard: list[Heard]) -> list[float]:
+    """From a leader's `begin` to the last link message of that step. Each tree keeps its own time."""
+    parents = {escape(child): escape(parent) for parent, child in plan_agents(scenario).links}
+    # Agents also step while the others are still starting, which has the machine fully busy.
+    start = next(index for index, (_, _, payload) in enumerate(heard) if b'"enabled":true' in payload)
+    steps: dict[tuple[str, int], list[float]] = {}
+    current: dict[str, int] = {}
+    for time_s, topic, payload in heard[start:]:
+        body = json.loads(payload)
+        if body.get("kind") in (None, "wake"):
+            continue
+        leader = sender = topic.split("/")[-2]
+        while leader in parents:
+            leader = parents[leader]
+        if body["kind"] == "begin" and sender == leader:
+            current[leader] = body["step"]
+        if leader in current:
+            steps.setdefault((leader, current[leader]), []).append(time_s)
+    return [times_s[-1] - times_s[0] for times_s in steps.values()]
+
+
 def feeder_rows(broker: BrokerConfig, scenario: Scenario) -> Iterator[Row]:
-    """A decision lasts from the leader's `begin` to the last link message of that step."""
     scenario = varied(scenario, steps=_LARGE_STEPS)
     (mosquitto,) = (one for one in psutil.Process().children() if one.name() == "mosquitto")
     with _listening(broker, "peervolt/#") as heard:
         before_s = sum(mosquitto.cpu_times()[:2])
         live = _demo(scenario, broker, 1)
         busy_s = sum(mosquitto.cpu_times()[:2]) - before_s
-    steps: list[list[float]] = []
-    # Agents also step while the others are still starting, which has the machine fully busy.
-    start = next(index for index, (_, payload) in enumerate(heard) if b'"enabled":true' in payload)
-    for time_s, payload in heard[start:]:
-        kind = json.loads(payload).get("kind")
-        if kind == "begin" and (not steps or time_s - steps[-1][0] > scenario.control.period_s / 2):
-            steps.append([time_s])
-        elif kind and kind != "wake" and steps:
-            steps[-1].append(time_s)
-    spans_s = [times_s[-1] - times_s[0] for times_s in steps]
+    spans_s = _decisions_s(scenario, heard)
     span_s = heard[-1][0] - heard[0][0]
     label = f"{len(scenario.inverters)} agents with `sweep`"
     yield (
