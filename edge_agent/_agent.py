@@ -150,6 +150,8 @@ class Agent:
         )
 
     def _drain(self) -> list[Effect]:
+        if not self._outbox:
+            return []
         effects = self._outbox.copy()
         self._outbox.clear()
         return effects

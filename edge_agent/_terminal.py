@@ -1,7 +1,7 @@
 """The agent's view of its own inverter: which readings to trust, and what was last asked of it."""
 
 from collections import deque
-from math import inf, isfinite
+from math import inf
 
 from edge_agent._config import POWER_MAX, Limits
 from edge_agent._effects import Apply
@@ -11,7 +11,7 @@ from edge_agent._reading import Reading
 
 _READINGS_KEPT = 16
 _FRESH = 1.5  # In periods, so that a device that reports once a period may be a little late.
-_PLAUSIBLE_PU = (0.5, 1.5)  # Protection has long tripped outside this.
+_PLAUSIBLE_MIN_PU, _PLAUSIBLE_MAX_PU = 0.5, 1.5  # Protection has long tripped outside this.
 _RAMP_PER_PERIOD = 0.125  # Of the range: four periods from nothing to one limit.
 
 
@@ -32,14 +32,13 @@ class Terminal:
 
     def take(self, reading: Reading, now_s: float) -> None:
         # Comparisons with NaN are false, so these ranges also demand finite values.
-        low_pu, high_pu = _PLAUSIBLE_PU
+        v_pu, p_kw, q_kvar, _, v_low_pu, q_min_kvar, q_max_kvar = reading
         self.implausible = not (
-            low_pu <= reading.v_pu <= high_pu
-            and abs(reading.p_kw) <= POWER_MAX
-            and abs(reading.q_kvar) <= self._q_plausible_kvar
-            and (reading.v_low_pu is None or low_pu <= reading.v_low_pu <= reading.v_pu)
-            and (reading.q_min_kvar is None or isfinite(reading.q_min_kvar))
-            and (reading.q_max_kvar is None or isfinite(reading.q_max_kvar))
+            _PLAUSIBLE_MIN_PU <= (v_pu if v_low_pu is None else v_low_pu) <= v_pu <= _PLAUSIBLE_MAX_PU
+            and -POWER_MAX <= p_kw <= POWER_MAX
+            and -self._q_plausible_kvar <= q_kvar <= self._q_plausible_kvar
+            and (q_min_kvar is None or -inf < q_min_kvar < inf)
+            and (q_max_kvar is None or -inf < q_max_kvar < inf)
         )
         if not self.implausible:
             self.history.append((now_s, reading))
@@ -67,14 +66,16 @@ class Terminal:
         if now_s >= self._judge_after_s:
             self.following.judge(self.setpoint_kvar, reading.q_kvar)
             self._judge_after_s = inf
-        request_kvar = guard(request_kvar, self.limits, reading, self._period_s).q_kvar
+        effect = guard(request_kvar, self.limits, reading, self._period_s)
+        request_kvar = effect.q_kvar
         if self._ramping:
             stride_kvar = _RAMP_PER_PERIOD * self.span_kvar
             change_kvar = request_kvar - self.requested_kvar
             self._ramping = abs(change_kvar) > stride_kvar / 4
             stride_kvar *= min(1.0, (now_s - self.applied_s) / self._period_s)
             request_kvar = self.requested_kvar + max(-stride_kvar, min(change_kvar, stride_kvar))
-        effect = guard(self.following.setpoint_for(request_kvar), self.limits, reading, self._period_s)
+        if (setpoint_kvar := self.following.setpoint_for(request_kvar)) != effect.q_kvar:
+            effect = guard(setpoint_kvar, self.limits, reading, self._period_s)
         if effect.q_kvar != self.setpoint_kvar or self._judge_after_s == inf:
             self._judge_after_s = now_s + self._period_s / 2
         self.requested_kvar, self.setpoint_kvar, self.applied_s = request_kvar, effect.q_kvar, now_s

@@ -100,11 +100,8 @@ class Plant:
         if noise_pu := self.scenario.imperfections.noise_pu:
             v_pu += self._noise.normal(0, noise_pu, len(v_pu))
         enabled = self._awake & (self.control_on and self.time_s >= self.scenario.control.start_s)
-        columns = (v_pu, p_kw, q_kvar, enabled, q_min_kvar, q_max_kvar)
-        return [
-            Reading(v, p, q, on, None, q_min, q_max)
-            for v, p, q, on, q_min, q_max in zip(*(column.tolist() for column in columns), strict=True)
-        ]
+        columns = (v_pu, p_kw, q_kvar, enabled, np.full(len(v_pu), None), q_min_kvar, q_max_kvar)
+        return list(map(Reading._make, zip(*(column.tolist() for column in columns), strict=True)))
 
     def state(self) -> GridState:
         return self.solve(self._outputs.q_kvar)

@@ -37,7 +37,8 @@ class _Gateway:
 
     def read_clock(self, time_s: float) -> float:
         # Rounding in the conversion must not make time run backwards.
-        self.clock_s = max(self.clock_s, self.offset_s + self.rate * time_s)
+        if (clock_s := self.offset_s + self.rate * time_s) > self.clock_s:
+            self.clock_s = clock_s
         return self.clock_s
 
 
@@ -52,6 +53,7 @@ class Simulation:
         self._queue: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._order = count()
         self._broker_up = True
+        self._readings_move_deadlines = self.plan.controller not in ("droop", "none")
         self._central = Central(scenario) if self.plan.controller == "central" else None
         self._gateways: dict[str, _Gateway] = {}
         for index, (name, config) in enumerate(self.plan.configs.items()):
@@ -104,7 +106,9 @@ class Simulation:
     def _measure(self) -> None:
         for gateway, reading in zip(self._gateways.values(), self.plant.readings(), strict=True):
             if agent := gateway.agent:
-                self._carry_out(gateway, agent, agent.on_reading(reading, gateway.read_clock(self.time_s)))
+                effects = agent.on_reading(reading, gateway.read_clock(self.time_s))
+                if effects or self._readings_move_deadlines:
+                    self._carry_out(gateway, agent, effects)
 
     def _steer_centrally(self, central: Central) -> None:
         """The centre reaches an inverter through the broker and that inverter's gateway."""

@@ -35,5 +35,7 @@ def droop_kvar(name: CurveName, terminal: Terminal, reading: Reading, period_s: 
     under = (dead_low - (reading.v_low_pu or reading.v_pu)) / (dead_low - full_low)
     over = (reading.v_pu - dead_high) / (full_high - dead_high)
     target_kvar = inject_kvar * min(1.0, max(0.0, under)) + absorb_kvar * min(1.0, max(0.0, over))
+    if abs(target_kvar - terminal.requested_kvar) < 1e-6 * terminal.span_kvar:
+        return target_kvar  # Arrive, where a first-order lag would creep on for ever.
     lag = exp(-period_s / curve.time_constant_s) if curve.time_constant_s else 0.0
     return terminal.requested_kvar + min(_STRIDE_MAX, 1 - lag) * (target_kvar - terminal.requested_kvar)
