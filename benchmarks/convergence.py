@@ -7,12 +7,12 @@ import numpy as np
 
 from benchmarks.feeders import Trouble, pressed, public_grid, random_tree, varied
 from benchmarks.table import print_table
-from peervolt._reproduce.dummy_nodes import syslab_with_nodes
+from peervolt._reproduce import syslab_with_nodes
+from plant_sim._model import Scenario
 from plant_sim._optimum import find_optimum
-from plant_sim._plant import Plant
+from plant_sim._physics import Plant
 from plant_sim._results import BAND_TOLERANCE_PU, Run, Values
-from plant_sim._scenario.model import Scenario
-from plant_sim._simulation import simulate
+from plant_sim._run.virtual import simulate
 
 
 class Condition(NamedTuple):

@@ -9,10 +9,10 @@ import numpy as np
 
 from benchmarks.feeders import pressed, streets, varied
 from benchmarks.table import print_table
-from edge_agent._controllers.droop import CURVES
+from edge_agent._controllers import CURVES
+from plant_sim._model import Q_SHARE_OF_RATING, Profiles, Scenario
 from plant_sim._results import Run
-from plant_sim._scenario.model import Q_SHARE_OF_RATING, Profiles, Scenario
-from plant_sim._simulation import simulate
+from plant_sim._run.virtual import simulate
 
 _STEPS = 8640
 _SAMPLES, _SAMPLE_STEPS = 12, 10  # Runs of steps, so that pandapower starts warm for most of them.

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from benchmarks.feeders import varied
 from benchmarks.table import print_table
-from plant_sim._scenario.control import PaperSettings
-from plant_sim._scenario.load import load_scenario
-from plant_sim._simulation import Simulation
+from plant_sim._input import load_scenario
+from plant_sim._model import PaperSettings
+from plant_sim._run.virtual import Simulation
 
 _LONG_STEPS = 100_000
 

@@ -10,11 +10,11 @@ from typing import Any, Literal
 
 import numpy as np
 
+from plant_sim._input import scenario_from
+from plant_sim._model import Scenario
 from plant_sim._optimum import find_optimum
-from plant_sim._plant import Plant
+from plant_sim._physics import Plant
 from plant_sim._results import Values
-from plant_sim._scenario.load import scenario_from
-from plant_sim._scenario.model import Scenario
 
 Trouble = Literal["over", "under", "both"]
 Tables = dict[str, Any]

@@ -14,10 +14,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from benchmarks import outside_peer
 from benchmarks.solar_day import CONTESTANTS, GRIDS, load_day, peak_s, play, with_pv, within
 from benchmarks.table import print_table
+from plant_sim._model import Scenario
 from plant_sim._optimum import find_optimum
-from plant_sim._plant import Plant, PowerFlowError
+from plant_sim._physics import Plant, PowerFlowError
 from plant_sim._results import BAND_TOLERANCE_PU, excess_pu
-from plant_sim._scenario.model import Scenario
 
 _HOUR_S = 3600
 _MEAN_S = 600  # Grid codes judge ten-minute means.

@@ -8,10 +8,10 @@ from importlib.util import find_spec
 
 import numpy as np
 
+from plant_sim._model import Scenario
 from plant_sim._optimum import ac_slopes
-from plant_sim._plant import Plant
+from plant_sim._physics import Plant
 from plant_sim._results import Recorder
-from plant_sim._scenario.model import Scenario
 
 _PACKAGE = "grid_feedback_optimizer"
 _STEPS = 30

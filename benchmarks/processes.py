@@ -16,19 +16,16 @@ import psutil
 
 from benchmarks.feeders import rural, varied
 from benchmarks.table import print_table
-from edge_agent._broker.config import BrokerConfig
-from edge_agent._broker.connection import Connection
-from edge_agent._exit import RunError
-from edge_agent._supervision import Stop
-from edge_agent._topics import escape
-from peervolt._demo.broker import DemoBroker, find_mosquitto
-from peervolt._demo.children import Children, free_port
-from peervolt._demo.launcher import DemoSettings, run_demo
-from plant_sim._planning.plan import plan_agents
+from edge_agent._base import RunError, Stop
+from edge_agent._broker import Connection
+from edge_agent._settings import BrokerConfig
+from edge_agent._wire import escape
+from peervolt._demo import Children, DemoBroker, DemoSettings, find_mosquitto, free_port, run_demo
+from plant_sim._input import load_scenario
+from plant_sim._model import Scenario
+from plant_sim._planning import plan_agents
 from plant_sim._results import Run
-from plant_sim._scenario.load import load_scenario
-from plant_sim._scenario.model import Scenario
-from plant_sim._simulation import simulate
+from plant_sim._run.virtual import simulate
 
 _PAIRS = 5
 _MU = (

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from benchmarks.convergence import cost_excess
 from benchmarks.feeders import pressed, public_grid, rural, varied
 from benchmarks.table import print_table
-from plant_sim._scenario.load import load_scenario
-from plant_sim._simulation import simulate
+from plant_sim._input import load_scenario
+from plant_sim._run.virtual import simulate
 
 _STEPS = 30
 

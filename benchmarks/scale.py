@@ -5,7 +5,7 @@ import tracemalloc
 
 from benchmarks.feeders import pressed, streets, varied
 from benchmarks.table import print_table
-from plant_sim._simulation import simulate
+from plant_sim._run.virtual import simulate
 
 _STEPS = 8
 

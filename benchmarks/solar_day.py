@@ -4,15 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge_agent._controllers.config import CurveName
-from plant_sim._dispatch import Band
-from plant_sim._lockstep import LockStep
-from plant_sim._plant import Plant
+from edge_agent._controllers import CurveName
+from plant_sim._input import load_scenario
+from plant_sim._model import ControllerName, DroopSettings, Scenario
+from plant_sim._optimum import Band, LockStep
+from plant_sim._physics import Plant
 from plant_sim._results import Recorder, Run, step_count
-from plant_sim._scenario.control import ControllerName, DroopSettings
-from plant_sim._scenario.load import load_scenario
-from plant_sim._scenario.model import Scenario
-from plant_sim._simulation import simulate, with_controller
+from plant_sim._run.virtual import simulate, with_controller
 
 GRIDS = ("rural1", "rural2", "rural3", "semiurb4", "semiurb5", "urban6")
 DAY = "2016-05-29"  # It has the highest PV peak from April to August, and clouds.

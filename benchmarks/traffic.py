@@ -7,12 +7,11 @@ import numpy as np
 
 from benchmarks.feeders import rural, varied
 from benchmarks.table import print_table
-from plant_sim._planning.sensitivity import reactance_matrix
+from plant_sim._input import load_scenario
+from plant_sim._model import PaperSettings, Scenario
+from plant_sim._planning import reactance_matrix
 from plant_sim._results import BAND_TOLERANCE_PU
-from plant_sim._scenario.control import PaperSettings
-from plant_sim._scenario.load import load_scenario
-from plant_sim._scenario.model import Scenario
-from plant_sim._simulation import Simulation
+from plant_sim._run.virtual import Simulation
 
 _SETTLING_STEPS = 15
 _COUNTED_STEPS = 18

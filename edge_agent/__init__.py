@@ -1,12 +1,9 @@
 """What runs on a gateway. The names below are public; every module is private."""
 
-from edge_agent._agent import Agent
-from edge_agent._config import AgentConfig, load_config
-from edge_agent._effects import Apply, Effect, Notice, Send
-from edge_agent._exit import RunError
-from edge_agent._payloads import Status
-from edge_agent._problems import InputError, Problem
-from edge_agent._reading import Reading
+from edge_agent._agent import Agent, AgentConfig, load_config
+from edge_agent._base import InputError, Problem, RunError
+from edge_agent._core import Apply, Effect, Notice, Reading, Send
+from edge_agent._wire import Status
 
 __all__ = [
     "Agent",

@@ -4,48 +4,39 @@ import argparse
 import logging
 from pathlib import Path
 
+from edge_agent._agent import load_config
+from edge_agent._base import (
+    VERSION,
+    Heartbeat,
+    add_service_options,
+    exit_after,
+    seconds,
+    start_logging,
+    stop_on_signals,
+)
 from edge_agent._commissioning import add_commands
-from edge_agent._exit import exit_after
-from edge_agent._log import LOG_FORMATS, start_logging
-from edge_agent._version import VERSION
+from edge_agent._gateway import Runtime, check, run_agent
 
 _log = logging.getLogger(__name__)
 
 
-def add_service_options(parser: argparse.ArgumentParser) -> None:
-    """Options of the commands that run until stopped."""
-    parser.add_argument("--log-format", choices=LOG_FORMATS, default="text", help="default: text")
-    parser.add_argument(
-        "--health-file",
-        type=Path,
-        metavar="PATH",
-        help="touch this file each second while steps are being completed; put it on a tmpfs",
-    )
-
-
 def _run(arguments: argparse.Namespace) -> None:
-    from edge_agent._config import load_config
-    from edge_agent._runtime import run_agent
-    from edge_agent._supervision import Heartbeat, stop_on_signals
 
     with stop_on_signals() as stop:
         config = load_config(arguments.config)
         start_logging(config.name, arguments.log_format)
-        run_agent(config, stop, Heartbeat(arguments.health_file))
+        kind = Runtime
+        if config.demo:
+            from edge_agent._demo import DemoRuntime
+
+            kind = DemoRuntime
+        run_agent(config, stop, Heartbeat(arguments.health_file), kind)
         _log.info("stopped")
 
 
 def _check(arguments: argparse.Namespace) -> int:
-    from edge_agent._check import check
-    from edge_agent._config import load_config
 
     return 0 if check(load_config(arguments.config), arguments.wait) else 1
-
-
-def seconds(text: str) -> float:
-    if not 0 < (seconds := float(text)) <= 3600:
-        raise argparse.ArgumentTypeError(f"{text} is not allowed: give more than 0 and at most 3600 seconds")
-    return seconds
 
 
 def _parser() -> argparse.ArgumentParser:

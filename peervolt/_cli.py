@@ -4,10 +4,9 @@ from typing import Annotated
 
 import typer
 
-from edge_agent._exit import exit_after
-from edge_agent._version import VERSION
+from edge_agent._base import VERSION, exit_after
 from peervolt._commands import check, compare, dashboard, demo, deploy, reproduce, simulate
-from plant_sim._blas import use_one_blas_thread
+from plant_sim._startup import use_one_blas_thread
 
 app = typer.Typer(
     help="Solar inverters that keep a street's voltage in range by talking to their neighbours.",

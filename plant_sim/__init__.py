@@ -4,17 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from plant_sim._input import load_scenario
     from plant_sim._results import Run, write_results
-    from plant_sim._scenario.load import load_scenario
-    from plant_sim._simulation import simulate
+    from plant_sim._run.virtual import simulate
 
 __all__ = ["Run", "load_scenario", "simulate", "write_results"]
 
 _MODULES = {
     "Run": "_results",
     "write_results": "_results",
-    "load_scenario": "_scenario.load",
-    "simulate": "_simulation",
+    "load_scenario": "_input",
+    "simulate": "_run.virtual",
 }
 
 

@@ -5,16 +5,18 @@ import logging
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from edge_agent._broker.config import broker_from_flags
-from edge_agent._cli import add_service_options, seconds
-from edge_agent._demo.config import check_speed
-from edge_agent._exit import exit_after
-from edge_agent._log import start_logging
-from edge_agent._problems import InputError
-from edge_agent._supervision import Heartbeat, stop_on_signals
-from edge_agent._version import VERSION
-from plant_sim._blas import use_one_blas_thread
-from plant_sim._sunspec.options import OPTIONS_HELP, parse_options
+from edge_agent._base import (
+    VERSION,
+    Heartbeat,
+    InputError,
+    add_service_options,
+    exit_after,
+    seconds,
+    start_logging,
+    stop_on_signals,
+)
+from edge_agent._settings import broker_from_flags, check_speed
+from plant_sim._startup import OPTIONS_HELP, parse_options, use_one_blas_thread
 
 _CREDENTIAL_FILES = {
     "password_file": "holds that user's password",
@@ -28,12 +30,10 @@ _log = logging.getLogger(__name__)
 
 def _run(arguments: argparse.Namespace) -> None:
     with stop_on_signals() as stop, ExitStack() as stack:
-        from plant_sim._live.casting import plan_demo
-        from plant_sim._live.live_plant import LivePlant
-        from plant_sim._live.narrator import Narrator
+        from plant_sim._input import load_scenario
         from plant_sim._results import write_results
-        from plant_sim._scenario.load import load_scenario
-        from plant_sim._sunspec.fleet import SunSpecFleet
+        from plant_sim._run.live import LivePlant, Narrator, plan_demo
+        from plant_sim._run.sunspec import SunSpecFleet
 
         flags = {key: getattr(arguments, key) for key in ("username", "allow_plaintext", *_CREDENTIAL_FILES)}
         broker, speed = broker_from_flags(arguments.broker, **flags), check_speed(arguments.speed)

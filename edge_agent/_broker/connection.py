@@ -17,14 +17,13 @@ from paho.mqtt.client import Client, MQTTv5, MQTTv311, topic_matches_sub
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from edge_agent._broker.config import BrokerConfig
+from edge_agent._base import PeerError, SayOnce
 from edge_agent._broker.credentials import load_credentials
 from edge_agent._broker.dial import Dial, hang_up, refusal
 from edge_agent._broker.line import Line, Message, QuickClient
 from edge_agent._broker.permissions import Permissions
-from edge_agent._log import SayOnce
-from edge_agent._payloads import PAYLOAD_BYTES_MAX
-from edge_agent._problems import PeerError
+from edge_agent._settings import BrokerConfig
+from edge_agent._wire import PAYLOAD_BYTES_MAX
 
 # `edge-agent check` tries topics with these. They never reach a handler.
 PROBE = b'{"format":1,"probe":"ask"}'

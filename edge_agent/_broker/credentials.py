@@ -5,9 +5,8 @@ import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from edge_agent._broker.config import BrokerConfig
-from edge_agent._files import decode, read_bytes
-from edge_agent._problems import InputError, Problem
+from edge_agent._base import InputError, Problem, decode, read_bytes
+from edge_agent._settings import BrokerConfig
 
 _FILE_BYTES_MAX = 2**20
 _PASSWORD_LENGTH_MAX = 4096

@@ -11,9 +11,9 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from edge_agent._broker.config import BrokerConfig
 from edge_agent._broker.line import KEEPALIVE_S, QuickClient
-from edge_agent._payloads import PAYLOAD_BYTES_MAX
+from edge_agent._settings import BrokerConfig
+from edge_agent._wire import PAYLOAD_BYTES_MAX
 
 PACKET_BYTES_MAX = PAYLOAD_BYTES_MAX + 4096  # With room for the topic.
 

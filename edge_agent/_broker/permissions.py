@@ -10,7 +10,7 @@ import logging
 from paho.mqtt.client import Client
 from paho.mqtt.reasoncodes import ReasonCode
 
-from edge_agent._broker.config import BrokerConfig
+from edge_agent._settings import BrokerConfig
 
 _ASK_AGAIN_S = 120
 _PENDING_MAX = 10  # Under the 20 that Mosquitto and paho allow in flight.

@@ -6,14 +6,17 @@ from contextlib import closing
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from edge_agent._drivers.config import SunSpecDriverConfig
-from edge_agent._drivers.sunspec.connection import Connection, DeviceError, UnreachableError
-from edge_agent._drivers.sunspec.control import offers
-from edge_agent._drivers.sunspec.device import Device
-from edge_agent._drivers.sunspec.readout import measure, read_ratings
-from edge_agent._exit import RunError
-from edge_agent._problems import InputError, Problem
-from edge_agent._schema import validate
+from edge_agent._base import InputError, Problem, RunError, validate
+from edge_agent._drivers.sunspec import (
+    Connection,
+    Device,
+    DeviceError,
+    UnreachableError,
+    measure,
+    offers,
+    read_ratings,
+)
+from edge_agent._settings import SunSpecDriverConfig
 
 _USUAL_NOMINALS_V = (120, 230, 277)
 _OWN_REGISTERS = "is reported to allow one connection, and to set vars through registers of its own."

@@ -10,18 +10,13 @@ from pathlib import Path
 from statistics import fmean, stdev
 from typing import NamedTuple
 
-from edge_agent._broker.connection import Connection
-from edge_agent._config import AgentConfig, load_config
-from edge_agent._drivers.base import Driver
-from edge_agent._drivers.config import MqttDriverConfig, PlantDriverConfig, SunSpecDriverConfig
-from edge_agent._drivers.factory import open_driver
-from edge_agent._exit import RunError
-from edge_agent._guard import capability_kvar, guard
-from edge_agent._presence import ask_running_agent
-from edge_agent._problems import InputError, Problem
-from edge_agent._reading import Reading
-from edge_agent._schema import validate
-from edge_agent._supervision import Stop, stop_on_signals
+from edge_agent._agent import AgentConfig, load_config
+from edge_agent._base import InputError, Problem, RunError, Stop, stop_on_signals, validate
+from edge_agent._broker import Connection
+from edge_agent._core import Reading, capability_kvar, guard
+from edge_agent._drivers import Driver, open_driver
+from edge_agent._gateway import ask_running_agent
+from edge_agent._settings import MqttDriverConfig, PlantDriverConfig, SunSpecDriverConfig
 
 _STEPS = 8  # Low and high in turn, so that a drifting grid voltage cancels.
 _SHARE_OF_RANGE = 0.5

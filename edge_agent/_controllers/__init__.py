@@ -1,1 +1,33 @@
 """The control laws, each a state machine free of I/O."""
+
+from edge_agent._controllers.base import Controller, Ports
+from edge_agent._controllers.config import (
+    ROUNDS_MAX,
+    Child,
+    CurveName,
+    DroopConfig,
+    Node,
+    PaperConfig,
+    Segment,
+    SweepConfig,
+)
+from edge_agent._controllers.droop import CURVES, droop_kvar
+from edge_agent._controllers.paper import Paper
+from edge_agent._controllers.sweep.controller import Sweep
+
+__all__ = [
+    "CURVES",
+    "ROUNDS_MAX",
+    "Child",
+    "Controller",
+    "CurveName",
+    "DroopConfig",
+    "Node",
+    "Paper",
+    "PaperConfig",
+    "Ports",
+    "Segment",
+    "Sweep",
+    "SweepConfig",
+    "droop_kvar",
+]

@@ -5,9 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from edge_agent._link.links import Links
-from edge_agent._payloads import Shortfall
-from edge_agent._terminal import Terminal
+from edge_agent._core import Links, Terminal
+from edge_agent._wire import Shortfall
 
 _Message = TypeVar("_Message")
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from edge_agent._schema import Name, Settings
+from edge_agent._base import Name, Settings
 
 ROUNDS_MAX = 100_000
 

@@ -4,8 +4,7 @@ from math import exp, log
 from typing import NamedTuple
 
 from edge_agent._controllers.config import CurveName
-from edge_agent._reading import Reading
-from edge_agent._terminal import Terminal
+from edge_agent._core import Reading, Terminal
 
 
 class Curve(NamedTuple):

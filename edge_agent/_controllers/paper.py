@@ -13,8 +13,7 @@ from pydantic import Field
 from edge_agent._controllers.base import Controller, Ports
 from edge_agent._controllers.config import PaperConfig
 from edge_agent._controllers.steps import StepNumber, is_later, next_step
-from edge_agent._link.channel import Role
-from edge_agent._link.envelope import Body
+from edge_agent._core import Body, Role
 
 _MULTIPLIER_MAX = 1e12  # Unstable gains and wild neighbours stop here, short of overflow.
 _ROUNDS_END = 0.8  # In periods. Rounds that have not happened by then are left out.

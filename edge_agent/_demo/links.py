@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from itertools import count
 from math import inf
 
-from edge_agent._demo.config import DemoConfig
+from edge_agent._core import Send
 from edge_agent._demo.messages import Orders
-from edge_agent._effects import Send
+from edge_agent._settings import DemoConfig
 
 _IN_FLIGHT_MAX = 10_000  # Further messages are lost, as on a congested line.
 

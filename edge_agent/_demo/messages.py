@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from edge_agent._payloads import Payload, Wire
+from edge_agent._wire import Payload, Wire
 
 DemoController = Literal["paper", "sweep", "droop"]
 DemoPhase = Literal["waiting", "running", "ended"]

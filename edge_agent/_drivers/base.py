@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from edge_agent._reading import Reading
+from edge_agent._core import Reading
 
 
 class Driver(Protocol):

@@ -6,12 +6,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
+from edge_agent._base import PeerError
+from edge_agent._core import Reading, voltage_span
 from edge_agent._drivers.base import Bus
-from edge_agent._drivers.config import MqttDriverConfig, MqttSetpoint, MqttValue
-from edge_agent._drivers.phases import voltage_span
-from edge_agent._payloads import PAYLOAD_BYTES_MAX
-from edge_agent._problems import PeerError
-from edge_agent._reading import Reading
+from edge_agent._settings import MqttDriverConfig, MqttSetpoint, MqttValue
+from edge_agent._wire import PAYLOAD_BYTES_MAX
 
 _ABSENT = object()
 

@@ -1,9 +1,8 @@
 """An inverter of the simulated plant, reached through the broker."""
 
+from edge_agent._core import Reading
 from edge_agent._drivers.base import Bus
-from edge_agent._payloads import Measurement, Setpoint
-from edge_agent._reading import Reading
-from edge_agent._topics import Topics
+from edge_agent._wire import Measurement, Setpoint, Topics
 
 
 class PlantDriver:

@@ -22,6 +22,6 @@ def run(
 
     Without --out, the results go into a new directory under out/.
     """
-    from peervolt._comparison import compare
+    from peervolt._study import compare
 
     compare(load(scenario, None, overrides), controllers or (), out)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from edge_agent._problems import InputError
+from edge_agent._base import InputError
 from peervolt._commands import options
 
 
@@ -49,11 +49,9 @@ def run(
     """Watch running feeders in a browser, and serve their metrics to Prometheus."""
     import asyncio
 
-    from edge_agent._broker.config import broker_from_flags
-    from edge_agent._log import LOG_FORMATS, start_logging
-    from edge_agent._supervision import stop_on_signals
-    from peervolt._dashboard.gate import open_gate
-    from peervolt._dashboard.server import serve
+    from edge_agent._base import LOG_FORMATS, start_logging, stop_on_signals
+    from edge_agent._settings import broker_from_flags
+    from peervolt._dashboard import open_gate, serve
 
     if log_format not in LOG_FORMATS:
         raise InputError(

@@ -4,12 +4,10 @@ from typing import Annotated
 
 import typer
 
-from edge_agent._broker.config import broker_from_flags
-from edge_agent._demo.config import check_speed
-from edge_agent._problems import InputError
-from edge_agent._supervision import stop_on_signals
+from edge_agent._base import InputError, stop_on_signals
+from edge_agent._settings import broker_from_flags, check_speed
 from peervolt._commands import options
-from plant_sim._sunspec.options import OPTIONS_HELP, parse_options
+from plant_sim._startup import OPTIONS_HELP, parse_options
 
 
 def run(
@@ -40,10 +38,8 @@ def run(
     allow_plaintext: options.AllowPlaintextOption = False,
 ) -> None:
     """Watch real agent processes hold a simulated feeder's voltage, over MQTT."""
-    from peervolt._conclusion import conclude
-    from peervolt._demo.dashboard import DashboardSettings, choose_port
-    from peervolt._demo.launcher import DemoSettings, run_demo
-    from peervolt._results_dir import claim_results_dir
+    from peervolt._demo import DashboardSettings, DemoSettings, choose_port, run_demo
+    from peervolt._study import claim_results_dir, conclude
 
     login = {
         "username": username,

@@ -32,9 +32,7 @@ def run(
     ] = None,
 ) -> None:
     """Write a bundle for each gateway and one for the broker, and a Compose file for a laptop."""
-    from peervolt._deploy.deployment import deploy
-    from peervolt._deploy.laptop import laptop_files
-    from peervolt._deploy.report import report
+    from peervolt._deploy import deploy, laptop_files, report
 
     loaded = load(scenario, controller, overrides)
     changes = overrides_of(controller, overrides)

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, get_args
 
 import typer
 
-from edge_agent._problems import InputError
+from edge_agent._base import InputError
 
 if TYPE_CHECKING:
-    from plant_sim._scenario.model import Scenario
+    from plant_sim._model import Scenario
 
 ScenarioArgument = Annotated[
     str,
@@ -59,7 +59,7 @@ AllowPlaintextOption = Annotated[
 
 def overrides_of(controller: str | None, overrides: Sequence[str] | None) -> list[str]:
     """--set, and then --controller as one more of them."""
-    from plant_sim._scenario.control import ControllerName
+    from plant_sim._model import ControllerName
 
     if controller is None:
         return list(overrides or ())
@@ -71,7 +71,7 @@ def overrides_of(controller: str | None, overrides: Sequence[str] | None) -> lis
 
 def load(reference: str, controller: str | None = None, overrides: Sequence[str] | None = None) -> "Scenario":
     """The scenario that SCENARIO, --controller and --set describe. Its warnings go to standard error."""
-    from plant_sim._scenario.load import load_scenario
+    from plant_sim._input import load_scenario
 
     scenario = load_scenario(reference, overrides_of(controller, overrides))
     for warning in scenario.warnings:

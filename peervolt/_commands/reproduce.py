@@ -17,6 +17,6 @@ def run(
 
     It takes a few minutes. Without --out, the results go into a new directory under out/.
     """
-    from peervolt._reproduce.publish import reproduce
+    from peervolt._reproduce import reproduce
 
     reproduce(out, quick=quick)

@@ -13,13 +13,10 @@ def run(
 
     Without --out, the results go into a new directory under out/.
     """
-    from peervolt._conclusion import conclude
-    from peervolt._console import note, progress, say
-    from peervolt._report.figures import describe
-    from peervolt._results_dir import claim_results_dir
-    from plant_sim._planning.plan import plan_agents
+    from peervolt._study import claim_results_dir, conclude, describe, note, progress, say
+    from plant_sim._planning import plan_agents
     from plant_sim._results import step_count
-    from plant_sim._simulation import simulate
+    from plant_sim._run.virtual import simulate
 
     loaded = load(scenario, controller, overrides)
     plan = plan_agents(loaded)

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from plant_sim._grid import Branch
-from plant_sim._scenario.model import Scenario
+from plant_sim._model import Branch, Scenario
 
 _WAY_DRAWN_WHOLE_MAX = 16  # A longer chain of agents is folded, to fit a screen.
 _LOADS_DRAWN_MAX = 12  # On a larger grid, buses that only have loads would crowd out the inverters.

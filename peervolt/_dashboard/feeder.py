@@ -5,16 +5,15 @@ from collections import defaultdict
 from statistics import median_low
 from typing import NamedTuple
 
-from edge_agent._demo.messages import DemoState
-from edge_agent._payloads import Status
+from edge_agent._demo import DemoState
+from edge_agent._wire import Status
 from peervolt._dashboard.diagram import Diagram, Sketch, sketch_agents, sketch_grid
 from peervolt._dashboard.gateway import Gateway, Presence, silent_after_s
 from peervolt._dashboard.history import Event, History
 from peervolt._dashboard.layout import lay_out
 from peervolt._dashboard.words import listing
+from plant_sim._model import Control, Scenario
 from plant_sim._results import BAND_TOLERANCE_PU
-from plant_sim._scenario.control import Control
-from plant_sim._scenario.model import Scenario
 
 _LINKS_DRAWN_MAX = 20_000
 _MODE_NEWS = {"local": "on the local curve", "infeasible": "out of reactive power", "off": "not controlling"}

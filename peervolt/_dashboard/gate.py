@@ -13,9 +13,8 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from edge_agent._broker.config import Address
-from edge_agent._files import decode, read_bytes
-from edge_agent._problems import InputError
+from edge_agent._base import InputError, decode, read_bytes
+from edge_agent._settings import Address
 
 COOKIE = "peervolt"
 _TOKEN_LENGTHS = range(16, 513)

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from math import inf
 from typing import Literal
 
-from edge_agent._payloads import Status
-from edge_agent._problems import PeerError
-from edge_agent._schema import NAME_LENGTH_MAX
+from edge_agent._base import NAME_LENGTH_MAX, PeerError
+from edge_agent._wire import Status
 
 SILENT_AFTER_PERIODS = 3
 SILENT_AFTER_S_MIN = 3  # A fast demo's period is shorter than a busy computer's hiccups.

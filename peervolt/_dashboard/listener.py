@@ -5,10 +5,10 @@ import secrets
 from collections.abc import Callable
 from time import monotonic
 
-from edge_agent._broker.config import BrokerConfig
-from edge_agent._broker.connection import Connection
-from edge_agent._demo.messages import Command
-from edge_agent._topics import Topics
+from edge_agent._broker import Connection
+from edge_agent._demo import Command
+from edge_agent._settings import BrokerConfig
+from edge_agent._wire import Topics
 from peervolt._dashboard.watch import Watch
 
 _POLL_S = 0.05  # With the connection's limit on packets in one pass, 4,000 messages a second.

@@ -6,7 +6,7 @@ from typing import get_args
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from edge_agent._payloads import Mode
+from edge_agent._wire import Mode
 from peervolt._dashboard.gateway import Gateway
 from peervolt._dashboard.watch import Watch
 

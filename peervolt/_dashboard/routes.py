@@ -12,8 +12,8 @@ from aiohttp.typedefs import Handler
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
-from edge_agent._demo.messages import Command
-from edge_agent._problems import PeerError
+from edge_agent._base import PeerError
+from edge_agent._demo import Command
 from peervolt._dashboard.gate import COOKIE, Gate
 from peervolt._dashboard.metrics import WatchCollector
 from peervolt._dashboard.view import Viewer

@@ -9,14 +9,13 @@ from time import monotonic
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from edge_agent._broker.config import BrokerConfig
-from edge_agent._exit import RunError
-from edge_agent._supervision import Stop
+from edge_agent._base import RunError, Stop
+from edge_agent._settings import BrokerConfig
 from peervolt._dashboard.gate import Gate
 from peervolt._dashboard.listener import Listener
 from peervolt._dashboard.routes import build_app
 from peervolt._dashboard.watch import Watch
-from plant_sim._scenario.model import Scenario
+from plant_sim._model import Scenario
 
 _STOP_POLL_S = 0.1
 

@@ -2,12 +2,12 @@
 
 from urllib.parse import unquote
 
-from edge_agent._demo.messages import DemoState
-from edge_agent._problems import PeerError
-from edge_agent._topics import Topics
+from edge_agent._base import PeerError
+from edge_agent._demo import DemoState
+from edge_agent._wire import Topics
 from peervolt._dashboard.feeder import Feeder
 from peervolt._dashboard.gateway import check_name, decode_status
-from plant_sim._scenario.model import INVERTERS_MAX, Scenario
+from plant_sim._model import INVERTERS_MAX, Scenario
 
 FEEDERS_MAX = 50
 AGENTS_MAX = INVERTERS_MAX  # Over all feeders.

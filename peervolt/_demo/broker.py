@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from edge_agent._broker.config import BrokerConfig
-from edge_agent._supervision import Stop
+from edge_agent._base import Stop
+from edge_agent._settings import BrokerConfig
 from peervolt._access import Account, prepare_local_broker
 from peervolt._demo.children import Children, free_port, python_module
 

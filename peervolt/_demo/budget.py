@@ -3,12 +3,12 @@
 import os
 from pathlib import Path
 
-from edge_agent._demo.config import SPEED_MAX, SPEED_MIN
-from edge_agent._exit import RunError
-from plant_sim._live.casting import paper_messages
-from plant_sim._planning.plan import Plan
-from plant_sim._plant import READINGS_PER_PERIOD
-from plant_sim._scenario.model import Scenario
+from edge_agent._base import RunError
+from edge_agent._settings import SPEED_MAX, SPEED_MIN
+from plant_sim._model import Scenario
+from plant_sim._physics import READINGS_PER_PERIOD
+from plant_sim._planning import Plan
+from plant_sim._run.live import paper_messages
 
 _DEMO_S = 60
 _REAL_PERIOD_MIN_S = 0.25  # Below it, a hiccup of the machine looks like a dead neighbour.

@@ -9,9 +9,7 @@ import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from edge_agent._exit import RunError
-from edge_agent._log import printable
-from edge_agent._supervision import Stop
+from edge_agent._base import RunError, Stop, printable
 
 _GRACE_S = 5
 _START_WAIT_S = 120

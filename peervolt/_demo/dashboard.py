@@ -4,8 +4,8 @@ import socket
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from edge_agent._broker.config import BrokerConfig
-from edge_agent._exit import RunError
+from edge_agent._base import RunError
+from edge_agent._settings import BrokerConfig
 from peervolt._demo.children import free_port, python_module
 
 DASHBOARD = "dashboard"  # Its label among the children.

@@ -7,22 +7,20 @@ from time import monotonic
 
 import tomli_w
 
-from edge_agent._broker.config import BrokerConfig
-from edge_agent._config import AgentConfig
-from edge_agent._exit import RunError
-from edge_agent._supervision import Stop
+from edge_agent._agent import AgentConfig
+from edge_agent._base import RunError, Stop
+from edge_agent._settings import BrokerConfig
 from peervolt._access import PLANT, VISITOR, accounts_for, agent_user
 from peervolt._demo import budget
 from peervolt._demo.broker import BROKER, DemoBroker, find_mosquitto, given_broker, own_broker
 from peervolt._demo.children import Children, python_module
 from peervolt._demo.dashboard import DASHBOARD, DashboardSettings
 from peervolt._demo.view import View, open_view
-from plant_sim._live.casting import demo_configs, plan_demo
-from plant_sim._live.live_plant import LivePlant
+from plant_sim._model import Event, Scenario
 from plant_sim._results import Run
-from plant_sim._scenario.model import Event, Scenario
-from plant_sim._sunspec.fleet import SunSpecFleet
-from plant_sim._sunspec.options import SunSpecOptions
+from plant_sim._run.live import LivePlant, demo_configs, plan_demo
+from plant_sim._run.sunspec import SunSpecFleet
+from plant_sim._startup import SunSpecOptions
 
 _BROKER_WAIT_S = 15
 _AGENTS_WAIT_S, _WAIT_PER_AGENT_S = 60, 5

@@ -12,11 +12,10 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from edge_agent._log import printable
-from plant_sim._live.frame import Frame
-from plant_sim._live.narrator import Narrator
+from edge_agent._base import printable
+from plant_sim._model import Scenario
 from plant_sim._results import BAND_TOLERANCE_PU
-from plant_sim._scenario.model import Scenario
+from plant_sim._run.live import Frame, Narrator
 
 _ROWS_MAX = 12
 _OTHER_LINES = 7

@@ -7,12 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge_agent._config import AgentConfig
-from edge_agent._drivers.config import DriverConfig, MqttDriverConfig, PlantDriverConfig
-from edge_agent._problems import InputError, Problem
-from plant_sim._planning.plan import Plan, plan_agents
-from plant_sim._scenario.control import Imperfections
-from plant_sim._scenario.model import Inverter, Scenario
+from edge_agent._agent import AgentConfig
+from edge_agent._base import InputError, Problem
+from edge_agent._settings import DriverConfig, MqttDriverConfig, PlantDriverConfig
+from plant_sim._model import Imperfections, Inverter, Scenario
+from plant_sim._planning import Plan, plan_agents
 
 _SAME_NOMINAL = 0.01  # 400 V between lines is 230 V to neutral by the standard, and 230.9 V by arithmetic.
 

@@ -6,14 +6,13 @@ from pathlib import Path
 
 import tomli_w
 
-from edge_agent._broker.config import Address, BrokerConfig
-from edge_agent._config import AgentConfig
-from edge_agent._drivers.config import SunSpecDriverConfig
+from edge_agent._agent import AgentConfig
+from edge_agent._settings import Address, BrokerConfig, SunSpecDriverConfig
 from peervolt._access import Account, acl_text, agent_user, mosquitto_config_text, password_file_text
 from peervolt._deploy.folder import GIT_IGNORE, File, Files, under
 from peervolt._deploy.ledger import Ledger
 from peervolt._deploy.software import agent_software, broker_software, render
-from plant_sim._scenario.deployment import BrokerSettings
+from plant_sim._model import BrokerSettings
 
 BUNDLE_FORMAT = 1
 

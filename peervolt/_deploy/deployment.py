@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from edge_agent._broker.config import BrokerConfig
-from edge_agent._problems import InputError, Problem
+from edge_agent._base import InputError, Problem
+from edge_agent._settings import BrokerConfig
 from peervolt._access import accounts_for, agent_user, bridge_user, slug
 from peervolt._deploy.agents import plan_gateways
 from peervolt._deploy.bundles import Bundler
 from peervolt._deploy.folder import Files, plan_update, under
 from peervolt._deploy.ledger import Ledger
-from plant_sim._findings import some
-from plant_sim._planning.plan import Plan
-from plant_sim._scenario.model import Scenario
+from plant_sim._input import some
+from plant_sim._model import Scenario
+from plant_sim._planning import Plan
 
 BROKER, LAPTOP = "broker", "laptop"
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from edge_agent._problems import InputError, Problem
+from edge_agent._base import InputError, Problem
 
 
 class File(NamedTuple):

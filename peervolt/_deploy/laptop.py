@@ -6,16 +6,15 @@ from typing import Any
 
 import tomli_w
 
-from edge_agent._broker.config import BrokerConfig
+from edge_agent._settings import BrokerConfig
 from peervolt._access import PLANT, VISITOR, accounts_for, acl_text, agent_user, mosquitto_config_text
-from peervolt._demo.budget import default_speed
+from peervolt._demo import default_speed
 from peervolt._deploy.bundles import config_file
 from peervolt._deploy.folder import File, Files, under
 from peervolt._deploy.software import all_software, render
-from plant_sim._live.casting import demo_configs, plan_demo
-from plant_sim._readers.grid_file import SIMBENCH_PREFIX, head_of
-from plant_sim._scenario.load import built_in_scenarios, read_tables
-from plant_sim._scenario.model import Scenario
+from plant_sim._input import SIMBENCH_PREFIX, built_in_scenarios, head_of, read_tables
+from plant_sim._model import Scenario
+from plant_sim._run.live import demo_configs, plan_demo
 
 _DEMO = "compose/demo"
 _PANDAPOWER_PACKAGES = "pandapower>=3.1,<4 simbench>=1.6,<2"

@@ -8,8 +8,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
-from edge_agent._files import decode, read_bytes
-from edge_agent._problems import InputError
+from edge_agent._base import InputError, decode, read_bytes
 from peervolt._access import new_password
 from peervolt._deploy.certificates import Authority, Identity, expiry_of, serial_of
 from peervolt._deploy.folder import GIT_IGNORE, IN_THE_WAY, File, write_file

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from edge_agent._drivers.config import PlantDriverConfig
+from edge_agent._settings import PlantDriverConfig
 from peervolt._access import OBSERVER, PLANT, slug
 from peervolt._deploy.deployment import BROKER, LAPTOP, Outcome, client_folder, gateway_folder
 from peervolt._deploy.ledger import AUTHORITY
-from plant_sim._findings import some
-from plant_sim._scenario.model import Scenario
+from plant_sim._input import some
+from plant_sim._model import Scenario
 
 _RENEW_AHEAD = timedelta(days=90)
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from peervolt._access import recipe
 from peervolt._deploy.folder import File, Files
-from peervolt._recipes import recipe
 
 # No text of the user's goes into a template: only slugs, numbers and our own words.
 _TEMPLATES = Environment(

@@ -5,11 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from plant_sim._grid import Branch
-from plant_sim._powerflow import Floats
-from plant_sim._scenario.control import PaperSettings
-from plant_sim._scenario.load import load_scenario
-from plant_sim._scenario.model import Inverter, Scenario
+from plant_sim._input import load_scenario
+from plant_sim._model import Branch, Inverter, PaperSettings, Scenario
+from plant_sim._physics import Floats
 
 _LINE = ("B2", "C2", "Battery")  # The cables from pv2's junction to the battery.
 

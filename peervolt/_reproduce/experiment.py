@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from peervolt._report.chart import Chart
-from peervolt._report.page import Cell, Row, Table
+from peervolt._study import Cell, Chart, Row, Table
 
 
 class Figure(NamedTuple):

@@ -5,17 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from peervolt._report import plots
-from peervolt._report.chart import Chart, Series
 from peervolt._reproduce.experiment import Experiment, Figure
-from plant_sim._dispatch import Band
-from plant_sim._lockstep import LockStep
-from plant_sim._optimum import find_optimum
-from plant_sim._plant import Plant
-from plant_sim._powerflow import Floats
+from peervolt._study import Chart, Series, inverters_chart, voltage_chart
+from plant_sim._input import load_scenario
+from plant_sim._optimum import Band, LockStep, find_optimum
+from plant_sim._physics import Floats, Plant
 from plant_sim._results import Run
-from plant_sim._scenario.load import load_scenario
-from plant_sim._simulation import simulate
+from plant_sim._run.virtual import simulate
 
 _PV1, _PV2, _BATTERY = range(3)
 _MEASURED = Path(__file__).with_name("lab-multipliers.csv")
@@ -163,7 +159,7 @@ def windup() -> Experiment:
         ],
         _electrical("windup", "Windup", paper)
         | {
-            "windup-lambda": plots.inverters_chart(
+            "windup-lambda": inverters_chart(
                 paper, "Windup: lambda_max, kvar", paper.multipliers["lambda_max"]
             )
         },
@@ -201,8 +197,8 @@ def _run(*overrides: str) -> Run:
 
 def _electrical(key: str, title: str, run: Run) -> dict[str, Chart]:
     return {
-        f"{key}-voltage": plots.voltage_chart(run, f"{title}: voltage, p.u."),
-        f"{key}-reactive": plots.inverters_chart(run, f"{title}: reactive power, kvar", run.q_kvar),
+        f"{key}-voltage": voltage_chart(run, f"{title}: voltage, p.u."),
+        f"{key}-reactive": inverters_chart(run, f"{title}: reactive power, kvar", run.q_kvar),
     }
 
 

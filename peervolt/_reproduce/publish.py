@@ -4,11 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from peervolt._console import print_table, say
-from peervolt._report.page import Section, write_chart, write_page
 from peervolt._reproduce import laboratory, scalability
 from peervolt._reproduce.experiment import Experiment
-from peervolt._results_dir import claim_results_dir
+from peervolt._study import Section, claim_results_dir, print_table, say, write_chart, write_page
 from plant_sim._results import write_json
 
 DOI = "10.1016/j.epsr.2020.106717"

@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peervolt._report.chart import Chart, Series
 from peervolt._reproduce.dummy_nodes import syslab_with_nodes
 from peervolt._reproduce.experiment import Experiment, Figure
-from plant_sim._dispatch import Band
-from plant_sim._lockstep import LockStep
-from plant_sim._optimum import find_optimum
-from plant_sim._plant import GridState, Plant
+from peervolt._study import Chart, Series
+from plant_sim._optimum import Band, LockStep, find_optimum
+from plant_sim._physics import GridState, Plant
 from plant_sim._results import BAND_TOLERANCE_PU
 
 _STEPS_MAX = 30_000  # Both limits are the paper's largest.

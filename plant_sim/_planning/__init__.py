@@ -1,1 +1,18 @@
 """From the grid model to what each agent is told."""
+
+from plant_sim._planning.network import SOURCE, reduce_grid
+from plant_sim._planning.paper import BASE_KVA, ROUNDS_MIN
+from plant_sim._planning.plan import MESHED, Plan, plan_agents
+from plant_sim._planning.sensitivity import reactance_matrix, require_dense_size
+
+__all__ = [
+    "BASE_KVA",
+    "MESHED",
+    "ROUNDS_MIN",
+    "SOURCE",
+    "Plan",
+    "plan_agents",
+    "reactance_matrix",
+    "reduce_grid",
+    "require_dense_size",
+]

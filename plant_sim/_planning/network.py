@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from plant_sim._scenario.model import Scenario
+from plant_sim._model import Scenario
 
 SOURCE = -1  # Every stiff source is this one node: no inverter can move it.
 

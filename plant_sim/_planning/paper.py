@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from edge_agent._controllers.config import PaperConfig
-from edge_agent._problems import InputError
+from edge_agent._base import InputError
+from edge_agent._controllers import PaperConfig
+from plant_sim._model import Scenario
 from plant_sim._planning.network import Network, belief_factors
 from plant_sim._planning.sensitivity import Matrix, coupling_matrix, require_dense_size
-from plant_sim._scenario.model import Scenario
 
 BASE_KVA = 100  # The paper prints G in per-unit on this base, and its gamma goes with that.
 LINKS_MAX = 100_000

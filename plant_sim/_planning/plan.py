@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from edge_agent._config import AgentConfig, Limits
-from edge_agent._controllers.config import DroopConfig
-from edge_agent._problems import InputError, Problem
+from edge_agent._agent import AgentConfig
+from edge_agent._base import InputError, Problem
+from edge_agent._controllers import DroopConfig
+from edge_agent._core import Limits
+from plant_sim._model import ControllerName, Scenario
 from plant_sim._planning.network import SOURCE, reduce_grid
 from plant_sim._planning.paper import paper_configs
 from plant_sim._planning.sweep import sweep_configs
-from plant_sim._scenario.control import ControllerName
-from plant_sim._scenario.model import Scenario
 
 MESHED = "the grid is meshed, or has two sources on one feeder, and `sweep` needs a radial one"
 

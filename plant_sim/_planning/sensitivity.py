@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array, csc_array
 from scipy.sparse.linalg import splu
 
-from edge_agent._problems import InputError
+from edge_agent._base import InputError
+from plant_sim._model import Scenario
 from plant_sim._planning.network import SOURCE, Network, reduce_grid
-from plant_sim._scenario.model import Scenario
 
 DENSE_INVERTERS_MAX = 3000
 

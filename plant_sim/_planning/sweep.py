@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from edge_agent._controllers.config import Child, Node, Segment, SweepConfig
+from edge_agent._controllers import Child, Node, Segment, SweepConfig
 from plant_sim._planning.network import SOURCE, Network
 
 

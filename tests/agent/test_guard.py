@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_agent._config import Limits
-from edge_agent._guard import guard
-from edge_agent._reading import Reading
+from edge_agent._core.guard import guard
+from edge_agent._core.limits import Limits
+from edge_agent._core.reading import Reading
 
 LIMITS = Limits(q_min_kvar=-6, q_max_kvar=4, rating_kva=10)
 

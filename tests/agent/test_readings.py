@@ -3,7 +3,7 @@ import math
 import pytest
 from support.wiring import Bench, agent_config, pair
 
-from edge_agent._reading import Reading
+from edge_agent._core.reading import Reading
 
 
 @pytest.mark.parametrize("controller", ["paper", "sweep", "droop"])

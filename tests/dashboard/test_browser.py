@@ -12,7 +12,7 @@ from support.broker import Mosquitto, Spy, free_port, listens, wait_until
 from support.dashboard import link, status
 from support.live import Process
 
-from edge_agent._topics import Topics
+from edge_agent._wire.topics import Topics
 
 pytestmark = pytest.mark.live
 

@@ -20,7 +20,7 @@ from peervolt._cli import main
     ],
 )
 def test_refusals(flags, code, text, monkeypatch, capsys):
-    monkeypatch.setattr("edge_agent._log.start_logging", lambda *_: None)  # It would replace pytest's.
+    monkeypatch.setattr("edge_agent._base.start_logging", lambda *_: None)  # It would replace pytest's.
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         arguments = ["dashboard", f"--broker=mqtt://127.0.0.1:{port}", f"--port={port}", *flags]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from peervolt._dashboard.diagram import sketch_agents, sketch_grid
 from peervolt._dashboard.layout import lay_out
-from plant_sim._scenario.load import load_scenario, scenario_from
+from plant_sim._input.scenario.load import load_scenario, scenario_from
 
 
 def feeder(cables, buses):

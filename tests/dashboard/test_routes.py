@@ -10,9 +10,9 @@ from aiohttp.test_utils import TestClient, TestServer
 from prometheus_client.parser import text_string_to_metric_families
 from support.dashboard import Observer, link
 
+from edge_agent._base.problems import InputError
 from edge_agent._demo.messages import Command
-from edge_agent._payloads import Shortfall
-from edge_agent._problems import InputError
+from edge_agent._wire.payloads import Shortfall
 from peervolt._dashboard import routes
 from peervolt._dashboard.gate import Gate, open_gate
 

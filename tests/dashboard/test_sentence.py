@@ -3,9 +3,9 @@
 import pytest
 from support.dashboard import Observer
 
-from edge_agent._payloads import Shortfall
-from plant_sim._scenario.load import load_scenario
-from plant_sim._simulation import Simulation
+from edge_agent._wire.payloads import Shortfall
+from plant_sim._input.scenario.load import load_scenario
+from plant_sim._run.virtual.simulation import Simulation
 
 
 @pytest.mark.parametrize(

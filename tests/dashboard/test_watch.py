@@ -5,8 +5,8 @@ import json
 import pytest
 from support.dashboard import Observer, link, status
 
+from edge_agent._base.problems import PeerError
 from edge_agent._demo.messages import DemoEvent
-from edge_agent._problems import PeerError
 from peervolt._dashboard import history, watch
 from peervolt._dashboard.view import Viewer
 

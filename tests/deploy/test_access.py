@@ -9,11 +9,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.broker import Spy, free_port, listens, need_mosquitto, wait_until
 
-from edge_agent._topics import Topics
-from peervolt._access import OBSERVER, PLANT, VISITOR, accounts_for, agent_user, prepare_local_broker, slug
-from plant_sim._live.casting import demo_configs
+from edge_agent._wire.topics import Topics
+from peervolt._access.accounts import (
+    OBSERVER,
+    PLANT,
+    VISITOR,
+    accounts_for,
+    agent_user,
+    prepare_local_broker,
+    slug,
+)
+from plant_sim._input.scenario.load import scenario_from
 from plant_sim._planning.plan import plan_agents
-from plant_sim._scenario.load import scenario_from
+from plant_sim._run.live.casting import demo_configs
 
 FEEDER = "Rue #1/+"
 # Along the cable, from the transformer.

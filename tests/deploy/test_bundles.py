@@ -8,9 +8,9 @@ import sys
 import pytest
 from support.deployment import contents, deploy, street_file
 
+from edge_agent._agent.config import load_config
+from edge_agent._base.problems import InputError
 from edge_agent._broker.credentials import load_credentials
-from edge_agent._config import load_config
-from edge_agent._problems import InputError
 
 HOUSES = ["anna", "berta", "carla", "dagny", "erika", "frida"]
 SUNSPEC = '{ driver = "sunspec", host = "192.0.2.7", unit = 126 }'

@@ -8,8 +8,8 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from support.deployment import ROOT, contents, deploy
 
-from edge_agent._config import load_config
-from plant_sim._scenario.load import load_scenario
+from edge_agent._agent.config import load_config
+from plant_sim._input.scenario.load import load_scenario
 
 
 def test_the_repositorys_compose_files_are_what_deploy_writes_for_syslab(tmp_path):

@@ -12,8 +12,8 @@ import pytest
 from support.broker import free_port, listens, need_mosquitto, wait_until
 from support.deployment import deploy
 
+from edge_agent._agent.config import load_config
 from edge_agent._broker.connection import Connection
-from edge_agent._config import load_config
 
 
 @contextmanager

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from support.deployment import contents, deploy, street_file
 
-from edge_agent._config import load_config
-from edge_agent._problems import InputError
+from edge_agent._agent.config import load_config
+from edge_agent._base.problems import InputError
 
 HOUSES = ["anna", "berta", "carla", "dagny", "erika"]
 CERTIFICATES = "broker.auth=certificate"

@@ -6,11 +6,11 @@ import pytest
 from support.oracles import distance_from_optimum
 
 from benchmarks.feeders import pressed, random_tree, varied
+from plant_sim._input.scenario.load import load_scenario, scenario_from
+from plant_sim._model.scenario import Event
+from plant_sim._physics.plant import Plant
 from plant_sim._planning.plan import plan_agents
-from plant_sim._plant import Plant
-from plant_sim._scenario.load import load_scenario, scenario_from
-from plant_sim._scenario.model import Event
-from plant_sim._simulation import simulate
+from plant_sim._run.virtual.simulation import simulate
 
 both_controllers = pytest.mark.parametrize("controller", ["paper", "sweep"])
 

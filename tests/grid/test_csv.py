@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.grid_files import faults_of, one_cable, warns
 
-from edge_agent._problems import InputError
-from plant_sim._plant import Plant
-from plant_sim._scenario.load import load_scenario, scenario_from
+from edge_agent._base.problems import InputError
+from plant_sim._input.scenario.load import load_scenario, scenario_from
+from plant_sim._physics.plant import Plant
 
 CABLES = "from,to,r_ohm,x_ohm\nstation,Müller,0.2,0.1\nMüller,A,1.125,0.05\n"
 PER_KM = "From;To;Length [m];R (Ω/km);X (Ohm/km)\nstation;Müller;500 m;0,4;0,2\nMüller;A;1.250;0,9;0,04\n"

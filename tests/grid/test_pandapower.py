@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.grid_files import bus_voltages, faults_of, warns
 
-from edge_agent._problems import InputError
-from plant_sim._plant import Plant, PowerFlowError
-from plant_sim._scenario.load import load_scenario, read_tables
+from edge_agent._base.problems import InputError
+from plant_sim._input.scenario.load import load_scenario, read_tables
+from plant_sim._physics.plant import Plant, PowerFlowError
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support.grid_files import one_cable
 
-from plant_sim._plant import Plant, PowerFlowError
-from plant_sim._scenario.load import built_in_scenarios, load_scenario, scenario_from
+from plant_sim._input.scenario.load import built_in_scenarios, load_scenario, scenario_from
+from plant_sim._physics.plant import Plant, PowerFlowError
 
 
 def plant_of(**changes):

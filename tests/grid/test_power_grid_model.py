@@ -9,9 +9,9 @@ from power_grid_model import PowerGridModel
 from power_grid_model.utils import json_deserialize, json_serialize
 from support.grid_files import bus_voltages, faults_of, warns
 
-from edge_agent._problems import InputError
-from plant_sim._plant import PowerFlowError
-from plant_sim._scenario.load import load_scenario
+from edge_agent._base.problems import InputError
+from plant_sim._input.scenario.load import load_scenario
+from plant_sim._physics.plant import PowerFlowError
 
 
 @pytest.fixture(scope="module")

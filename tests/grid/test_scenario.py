@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.grid_files import faults_of, one_cable, warns
 
-from edge_agent._problems import InputError
-from plant_sim._plant import Plant, PowerFlowError
-from plant_sim._scenario.load import load_scenario, read_tables, scenario_from
+from edge_agent._base.problems import InputError
+from plant_sim._input.scenario.load import load_scenario, read_tables, scenario_from
+from plant_sim._physics.plant import Plant, PowerFlowError
 
 
 def test_faults_of_schema_and_of_reference_come_together_and_once():

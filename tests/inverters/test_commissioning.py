@@ -12,11 +12,11 @@ import tomli_w
 from support.broker import free_port, wait_until
 from support.inverters import SunSpecSite, foreign_device, sample_models
 
+from edge_agent._base.exit import RunError
+from edge_agent._base.problems import InputError
 from edge_agent._commissioning.probe import probe
 from edge_agent._commissioning.step_test import Plateau, judge
-from edge_agent._drivers.config import SunSpecDriverConfig
-from edge_agent._exit import RunError
-from edge_agent._problems import InputError
+from edge_agent._settings.drivers import SunSpecDriverConfig
 
 
 def start(*arguments):

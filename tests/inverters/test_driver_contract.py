@@ -7,8 +7,8 @@ import pytest
 from support.broker import Mosquitto, Spy, wait_until
 from support.inverters import IDLE_PU, P_KW, PU_PER_KVAR, SunSpecSite, Terminals
 
+from edge_agent._agent.config import AgentConfig
 from edge_agent._broker.connection import Connection
-from edge_agent._config import AgentConfig
 from edge_agent._drivers.factory import open_driver
 
 REAL_DRIVERS = ["mqtt", "sunspec 100", "sunspec 700"]

@@ -9,12 +9,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_agent._config import AgentConfig
-from edge_agent._drivers.config import MqttDriverConfig
+from edge_agent._agent.config import AgentConfig
+from edge_agent._base.problems import InputError, PeerError
+from edge_agent._base.schema import validate
 from edge_agent._drivers.mqtt import MqttDriver
-from edge_agent._problems import InputError, PeerError
-from edge_agent._schema import validate
-from edge_agent._topics import Topics
+from edge_agent._settings.drivers import MqttDriverConfig
+from edge_agent._wire.topics import Topics
 
 PLAIN = {
     "driver": "mqtt",

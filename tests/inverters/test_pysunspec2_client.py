@@ -8,9 +8,9 @@ from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 from sunspec2.modbus.modbus import ModbusClientException
 from support.inverters import SunSpecSite
 
-from edge_agent._exit import RunError
-from edge_agent._problems import InputError
-from plant_sim._sunspec.options import parse_options
+from edge_agent._base.exit import RunError
+from edge_agent._base.problems import InputError
+from plant_sim._startup.sunspec_options import parse_options
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from sunspec2.device import Model, get_model_def
 
 from edge_agent._drivers.sunspec.block import Block, to_bytes
 from edge_agent._drivers.sunspec.models import CONTROLS, IDLE_STATES, MODELS, Point
-from plant_sim._sunspec.registers import blank_block, store
+from plant_sim._run.sunspec.registers import blank_block, store
 
 
 def defined_points(model_id):

@@ -7,12 +7,12 @@ from pymodbus.constants import ExcCodes
 from support.broker import wait_until
 from support.inverters import IDLE_PU, P_KW, PU_PER_KVAR, SunSpecSite, foreign_device, sample_models
 
-from edge_agent._drivers.config import SunSpecDriverConfig
 from edge_agent._drivers.sunspec.connection import Connection, DeviceError
 from edge_agent._drivers.sunspec.device import Device
 from edge_agent._drivers.sunspec.inverter import Inverter
-from plant_sim._sunspec import server
-from plant_sim._sunspec.options import QUIRKS
+from edge_agent._settings.drivers import SunSpecDriverConfig
+from plant_sim._run.sunspec import server
+from plant_sim._startup.sunspec_options import QUIRKS
 
 FAMILIES = ["100", "700"]
 SPECS = [*FAMILIES, "100,floats"] + [

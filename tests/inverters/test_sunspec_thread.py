@@ -7,8 +7,8 @@ from support.broker import free_port, wait_until
 from support.inverters import SunSpecSite
 
 from edge_agent._drivers.sunspec.driver import SunSpecDriver
-from plant_sim._sunspec.options import parse_options
-from plant_sim._sunspec.server import DEVICE_FAILURE, ModbusFault
+from plant_sim._run.sunspec.server import DEVICE_FAILURE, ModbusFault
+from plant_sim._startup.sunspec_options import parse_options
 
 
 def driver_for(config):

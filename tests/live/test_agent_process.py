@@ -9,7 +9,7 @@ import pytest
 from support.broker import Mosquitto, Spy, free_port, wait_until
 from support.live import ROOT, Process, agent_file, feed_until, latest, status_of
 
-from peervolt._access import password_file_text
+from peervolt._access.accounts import password_file_text
 
 pytestmark = pytest.mark.live
 
@@ -131,7 +131,7 @@ def test_steps_feed_the_watchdog_even_while_the_broker_swallows_everything(tmp_p
 
 
 def test_an_agent_that_completes_no_step_stops_beating(tmp_path, broker, spy):
-    stuck = "from edge_agent._agent import Agent\nAgent._count_step = lambda *_: None"
+    stuck = "from edge_agent._agent.agent import Agent\nAgent._count_step = lambda *_: None"
     health = tmp_path / "health"
     with run(agent_file(tmp_path, "a", broker.url, period_s=1), "--health-file", health, prelude=stuck):
         wait_until(lambda: status_of(spy, "a").get("step_age_s", 0) > 20)

@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.live import agent_file
 
-from edge_agent._broker.config import BrokerConfig, broker_from_flags, parse_url
+from edge_agent._agent.config import load_config
+from edge_agent._base.problems import InputError
 from edge_agent._broker.credentials import load_credentials
-from edge_agent._config import load_config
-from edge_agent._problems import InputError
+from edge_agent._settings.broker import BrokerConfig, broker_from_flags, parse_url
 
 
 @pytest.mark.parametrize(

@@ -14,12 +14,12 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from support.broker import Mosquitto, Spy, free_port, listens, wait_until
 
-from edge_agent._broker.config import BrokerConfig
+from edge_agent._base.problems import PeerError
 from edge_agent._broker.connection import PACKETS_PER_LOOP_MAX, Connection
 from edge_agent._broker.line import UNSENT_BYTES_MAX
-from edge_agent._payloads import PAYLOAD_BYTES_MAX
-from edge_agent._problems import PeerError
-from peervolt._access import password_file_text
+from edge_agent._settings.broker import BrokerConfig
+from edge_agent._wire.payloads import PAYLOAD_BYTES_MAX
+from peervolt._access.accounts import password_file_text
 from peervolt._demo.children import python_module
 
 

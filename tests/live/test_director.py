@@ -4,18 +4,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_agent._demo.config import DemoConfig
+from edge_agent._base.log import printable
+from edge_agent._base.problems import PeerError
+from edge_agent._core.effects import Send
 from edge_agent._demo.links import DemoLinks
 from edge_agent._demo.messages import Command, Orders
-from edge_agent._effects import Send
-from edge_agent._log import printable
-from edge_agent._payloads import LinkStatus, Status
-from edge_agent._problems import PeerError
-from plant_sim._live.director import Director
-from plant_sim._live.roster import Roster
-from plant_sim._plant import Plant, PowerFlowError
-from plant_sim._scenario.load import load_scenario
-from plant_sim._scenario.model import Event
+from edge_agent._settings.demo import DemoConfig
+from edge_agent._wire.payloads import LinkStatus, Status
+from plant_sim._input.scenario.load import load_scenario
+from plant_sim._model.scenario import Event
+from plant_sim._physics.plant import Plant, PowerFlowError
+from plant_sim._run.live.director import Director
+from plant_sim._run.live.roster import Roster
 
 SYSLAB = load_scenario("syslab")
 

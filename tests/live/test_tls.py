@@ -9,10 +9,10 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from support.broker import Mosquitto, wait_until
 
-from edge_agent._broker.config import BrokerConfig
+from edge_agent._base.problems import InputError
 from edge_agent._broker.connection import Connection
 from edge_agent._broker.credentials import load_credentials
-from edge_agent._problems import InputError
+from edge_agent._settings.broker import BrokerConfig
 
 
 def certify(directory, name, issuer=None, days=(-1, 1)):

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from benchmarks.feeders import random_tree, varied
-from edge_agent._problems import InputError
+from edge_agent._base.problems import InputError
+from plant_sim._input.scenario.load import load_scenario, read_tables, scenario_from
 from plant_sim._planning.plan import plan_agents
 from plant_sim._planning.sensitivity import reactance_matrix
-from plant_sim._scenario.load import load_scenario, read_tables, scenario_from
-from plant_sim._simulation import simulate
+from plant_sim._run.virtual.simulation import simulate
 
 
 def syslab_with(*, cables=(), inverters=(), **control):

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from plant_sim._results import write_results
-from plant_sim._scenario.load import load_scenario
-from plant_sim._simulation import simulate
+from plant_sim._input.scenario.load import load_scenario
+from plant_sim._results.run import write_results
+from plant_sim._run.virtual.simulation import simulate
 
 
 def test_the_inverters_join_in_from_the_far_end_and_rest_at_the_optimum():

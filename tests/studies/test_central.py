@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from support.study_feeders import pressed, random_tables
 
-from plant_sim._central import Central
-from plant_sim._optimum import find_optimum
-from plant_sim._plant import Plant
-from plant_sim._scenario.load import load_scenario
-from plant_sim._simulation import simulate
+from plant_sim._input.scenario.load import load_scenario
+from plant_sim._optimum.central import Central
+from plant_sim._optimum.optimum import find_optimum
+from plant_sim._physics.plant import Plant
+from plant_sim._run.virtual.simulation import simulate
 
 CENTRAL = {"control": {"controller": "central"}}
 

@@ -100,7 +100,7 @@ def test_compare_says_why_it_leaves_a_controller_out(peervolt, tmp_path):
 
 
 def test_compare_shortens_papers_inner_loop_on_a_long_scenario_and_says_so(peervolt, tmp_path, monkeypatch):
-    monkeypatch.setattr("peervolt._comparison._MESSAGES_WANTED", 300)
+    monkeypatch.setattr("peervolt._study.comparison._MESSAGES_WANTED", 300)
     _, said = peervolt("compare", *SHORT, "--set", "control.paper={}", "--out", ".")
     assert "paper runs 5 rounds a step in place of 100" in said
     assert 300 <= _summary(tmp_path / "paper")["link_messages"] < 600  # Greetings come on top.

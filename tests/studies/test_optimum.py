@@ -5,10 +5,10 @@ from scipy import sparse
 from scipy.optimize import linprog, minimize
 from support.study_feeders import pressed, random_tables
 
-from plant_sim._dispatch import Band, dispatch
-from plant_sim._optimum import find_optimum
-from plant_sim._plant import Plant
-from plant_sim._scenario.load import load_scenario, scenario_from
+from plant_sim._input.scenario.load import load_scenario, scenario_from
+from plant_sim._optimum.dispatch import Band, dispatch
+from plant_sim._optimum.optimum import find_optimum
+from plant_sim._physics.plant import Plant
 
 
 @pytest.mark.parametrize(("cost", "printed"), [("paper", [-2.06, -6, -8]), ("fair", [-3.76, -4.6, -8])])

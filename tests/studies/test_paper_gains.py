@@ -7,12 +7,12 @@ import pytest
 from support.study_feeders import pressed, random_tables
 
 from peervolt._reproduce.dummy_nodes import syslab_with_nodes
-from plant_sim._dispatch import Band
-from plant_sim._lockstep import LockStep
-from plant_sim._optimum import find_optimum
-from plant_sim._plant import Plant
-from plant_sim._scenario.load import scenario_from
-from plant_sim._simulation import simulate
+from plant_sim._input.scenario.load import scenario_from
+from plant_sim._optimum.dispatch import Band
+from plant_sim._optimum.lockstep import LockStep
+from plant_sim._optimum.optimum import find_optimum
+from plant_sim._physics.plant import Plant
+from plant_sim._run.virtual.simulation import simulate
 
 PAPER = {"control": {"controller": "paper"}}
 

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from support.study_feeders import pressed, random_tables
 
-from peervolt._report.chart import Chart, Series, decimate
-from peervolt._report.figures import duration
-from peervolt._report.study import write_report
-from plant_sim._assessment import assess
-from plant_sim._scenario.load import load_scenario
-from plant_sim._simulation import simulate
+from peervolt._study.report.chart import Chart, Series, decimate
+from peervolt._study.report.figures import duration
+from peervolt._study.report.study import write_report
+from plant_sim._input.scenario.load import load_scenario
+from plant_sim._optimum.assessment import assess
+from plant_sim._run.virtual.simulation import simulate
 
 
 def test_decimation_keeps_a_spike_of_one_sample_each_way():

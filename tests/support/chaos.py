@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.feeders import pressed, random_tree, varied
-from plant_sim._optimum import find_optimum
-from plant_sim._plant import Plant
-from plant_sim._scenario.load import load_scenario
-from plant_sim._scenario.model import Event
-from plant_sim._simulation import Simulation
-from plant_sim._virtual_links import VirtualLinks
+from plant_sim._input.scenario.load import load_scenario
+from plant_sim._model.scenario import Event
+from plant_sim._optimum.optimum import find_optimum
+from plant_sim._physics.plant import Plant
+from plant_sim._run.virtual.links import VirtualLinks
+from plant_sim._run.virtual.simulation import Simulation
 
 FAULT_STEPS = 16
 RECOVERY_STEPS = {"sweep": 18, "paper": 400}  # `paper` is slow, and winds up while the faults last.

@@ -3,8 +3,8 @@
 import json
 
 from edge_agent._demo.messages import DemoState
-from edge_agent._payloads import LinkStatus, Status
-from edge_agent._topics import Topics
+from edge_agent._wire.payloads import LinkStatus, Status
+from edge_agent._wire.topics import Topics
 from peervolt._dashboard.verdict import concerns, judge
 from peervolt._dashboard.view import Viewer
 from peervolt._dashboard.watch import Watch

@@ -2,9 +2,9 @@
 
 import pytest
 
-from edge_agent._problems import InputError
-from plant_sim._plant import Plant
-from plant_sim._scenario.load import load_scenario, scenario_from
+from edge_agent._base.problems import InputError
+from plant_sim._input.scenario.load import load_scenario, scenario_from
+from plant_sim._physics.plant import Plant
 
 
 def one_cable(**changes):

@@ -12,10 +12,10 @@ from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 from sunspec2.device import Model
 
-from edge_agent._reading import Reading
-from plant_sim._scenario.model import Inverter
-from plant_sim._sunspec.fleet import SunSpecFleet
-from plant_sim._sunspec.options import parse_options
+from edge_agent._core.reading import Reading
+from plant_sim._model.scenario import Inverter
+from plant_sim._run.sunspec.fleet import SunSpecFleet
+from plant_sim._startup.sunspec_options import parse_options
 
 IDLE_PU = 1.04
 PU_PER_KVAR = 0.005

@@ -2,8 +2,8 @@
 
 import random
 
-from plant_sim._plant import Plant
-from plant_sim._scenario.load import scenario_from
+from plant_sim._input.scenario.load import scenario_from
+from plant_sim._physics.plant import Plant
 
 
 def random_tables(seed, houses, *, loops=0, services=False):

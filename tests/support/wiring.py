@@ -2,10 +2,10 @@
 
 from collections import deque
 
-from edge_agent._agent import Agent
-from edge_agent._config import AgentConfig
-from edge_agent._effects import Apply, Notice, Send
-from edge_agent._reading import Reading
+from edge_agent._agent.agent import Agent
+from edge_agent._agent.config import AgentConfig
+from edge_agent._core.effects import Apply, Notice, Send
+from edge_agent._core.reading import Reading
 
 PERIOD_S = 10
 

@@ -7,10 +7,10 @@ from support.oracles import distance_from_optimum
 
 from benchmarks.convergence import CONDITIONS, cost_excess
 from benchmarks.feeders import pressed, random_tree, varied
-from plant_sim._plant import Plant
-from plant_sim._scenario.load import load_scenario
-from plant_sim._scenario.model import Event
-from plant_sim._simulation import Simulation, simulate
+from plant_sim._input.scenario.load import load_scenario
+from plant_sim._model.scenario import Event
+from plant_sim._physics.plant import Plant
+from plant_sim._run.virtual.simulation import Simulation, simulate
 
 FEEDERS = ["syslab", "over", "under", "both"]
 

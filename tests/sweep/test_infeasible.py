@@ -4,11 +4,11 @@ import pytest
 from support.oracles import distance_from_optimum
 
 from benchmarks.feeders import pressed, random_tree, varied
-from plant_sim._optimum import find_optimum
-from plant_sim._plant import Plant
-from plant_sim._scenario.load import load_scenario, scenario_from
-from plant_sim._scenario.model import Event
-from plant_sim._simulation import Simulation, simulate
+from plant_sim._input.scenario.load import load_scenario, scenario_from
+from plant_sim._model.scenario import Event
+from plant_sim._optimum.optimum import find_optimum
+from plant_sim._physics.plant import Plant
+from plant_sim._run.virtual.simulation import Simulation, simulate
 
 
 def test_every_agent_names_the_worst_place_and_the_shortfall():

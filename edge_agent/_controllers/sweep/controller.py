@@ -30,7 +30,7 @@ from edge_agent._controllers.sweep.messages import (
 )
 from edge_agent._controllers.sweep.sampling import Sample, Sampler
 from edge_agent._controllers.sweep.tree import LocalTree
-from edge_agent._payloads import Shortfall
+from edge_agent._wire import Shortfall
 
 # Times, in periods.
 _WAKE_DELAY = 0.25  # So that everyone has a reading of whatever woke the first.

@@ -6,8 +6,7 @@ and calls its parent and its other children. Those only ever answer, so they nee
 
 from edge_agent._controllers.config import Segment, SweepConfig
 from edge_agent._controllers.sweep.tree import LocalTree, TreeNode
-from edge_agent._link.channel import Role
-from edge_agent._link.links import Links
+from edge_agent._core import Links, Role
 
 
 class Family:

@@ -7,8 +7,8 @@ from pydantic import Field, TypeAdapter, model_validator
 
 from edge_agent._controllers.steps import StepNumber
 from edge_agent._controllers.sweep.curves import Curve, thin
-from edge_agent._link.envelope import Body
-from edge_agent._payloads import Shortfall, Wire
+from edge_agent._core import Body
+from edge_agent._wire import Shortfall, Wire
 
 CORNERS_MAX = 256
 _NUMBER_MAX = 1e18  # Far above any real value, and products of a few stay finite.

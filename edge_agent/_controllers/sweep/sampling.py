@@ -8,7 +8,7 @@ from math import sqrt
 from statistics import fmean, median
 from typing import NamedTuple
 
-from edge_agent._terminal import Terminal
+from edge_agent._core import Terminal
 
 _MEDIAN_STEP_IN_SIGMAS = 0.954  # Of the difference between two independent normal values.
 _SAME_IN_SIGMAS = 4.5

@@ -4,7 +4,6 @@ import logging
 import math
 from typing import NamedTuple
 
-from edge_agent._drivers.config import SunSpecDriverConfig
 from edge_agent._drivers.sunspec.block import Block
 from edge_agent._drivers.sunspec.connection import (
     ILLEGAL_ADDRESS,
@@ -16,6 +15,7 @@ from edge_agent._drivers.sunspec.connection import (
 from edge_agent._drivers.sunspec.device import Device
 from edge_agent._drivers.sunspec.models import CONTROLS, Basis, Method
 from edge_agent._drivers.sunspec.readout import Ratings
+from edge_agent._settings import SunSpecDriverConfig
 
 _RESCALE_ATTEMPTS_MAX = 3
 _NO_TIMER = (

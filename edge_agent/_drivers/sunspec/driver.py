@@ -6,10 +6,10 @@ from collections.abc import Callable
 from time import monotonic
 from typing import NamedTuple
 
-from edge_agent._drivers.config import SunSpecDriverConfig
+from edge_agent._core import Reading
 from edge_agent._drivers.sunspec.connection import DeviceError
 from edge_agent._drivers.sunspec.inverter import SAMPLES_PER_PERIOD, Inverter
-from edge_agent._reading import Reading
+from edge_agent._settings import SunSpecDriverConfig
 
 _CLOSE_TIMEOUTS_MAX = 3  # `close` waits this many of the device's timeouts; then its timer must do.
 _CLOSE_WAIT_MIN_S = 3

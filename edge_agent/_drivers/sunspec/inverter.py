@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from edge_agent._drivers.config import SunSpecDriverConfig
+from edge_agent._core import Reading
 from edge_agent._drivers.sunspec.connection import Connection, DeviceError, RefusalError
 from edge_agent._drivers.sunspec.control import Actuator, Offer, UncontrollableError
 from edge_agent._drivers.sunspec.device import Device
 from edge_agent._drivers.sunspec.readout import Ratings, measure, read_ratings
-from edge_agent._reading import Reading
+from edge_agent._settings import SunSpecDriverConfig
 
 SAMPLES_PER_PERIOD = 5
 # A device that is waking up, or that dropped a reply, may have shown only part of its chain.

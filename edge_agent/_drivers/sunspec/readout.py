@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from edge_agent._drivers.phases import VoltageSpan, voltage_span
+from edge_agent._core import VoltageSpan, voltage_span
 from edge_agent._drivers.sunspec.block import Block
 from edge_agent._drivers.sunspec.connection import ILLEGAL_ADDRESS, RefusalError
 from edge_agent._drivers.sunspec.device import Device

@@ -1,0 +1,244 @@
+"""One agent as a state machine: facts and the time go in, effects come out.
+
+It has no socket, clock, thread or randomness. A gateway drives it from MQTT and a monotonic clock,
+the simulator from an event queue.
+"""
+
+from math import inf
+from typing import Any
+
+from pydantic import ValidationError
+
+from edge_agent._agent.config import AgentConfig
+from edge_agent._agent.diagnosis import diagnose
+from edge_agent._base import PeerError
+from edge_agent._controllers import Controller, Paper, Ports, Sweep, droop_kvar
+from edge_agent._core import Effect, Envelope, Links, Notice, Reading, Terminal, capability_kvar
+from edge_agent._wire import LinkStatus, Mode, Status
+
+# Times, in periods, before the agent gives up on coordination and follows its local curve.
+_ALONE_AT_BOOT = 2.0
+_ALONE = 0.4  # Time for a standby to step in. With a link's own timeouts it stays under three.
+_UNDECIDED = 10.0  # Neighbours answer but no step ends. A deep feeder on slow links needs a few.
+
+
+class Agent:
+    """Times are seconds on any clock that never goes back. `boot` is new and random at each start."""
+
+    def __init__(self, config: AgentConfig, *, boot: str, now_s: float) -> None:
+        self.config = config
+        self.peers = config.peers
+        self.step = 0
+        self._boot = boot
+        self._period_s = config.period_s
+        self._outbox: list[Effect] = []
+        self._terminal = Terminal(config.limits, config.period_s)
+        self._links = Links(
+            {"controller": config.controller, "period_s": config.period_s},
+            period_s=config.period_s,
+            boot=boot,
+            outbox=self._outbox,
+            on_change=self._on_link,
+        )
+        ports = Ports(config.name, config.period_s, self._links, self._terminal, self._decide)
+        self._controller = _build_controller(config, ports, now_s)
+        self._law: Mode = "off"  # Who last chose the set-point.
+        self._usable = False
+        self._wanted_kvar = 0.0
+        self._alone = True
+        self._fall_back_s = now_s + _ALONE_AT_BOOT * config.period_s if self._controller else inf
+        self._tick_s = now_s + config.period_s
+        self._stepped_s = self._decided_s = now_s
+        self._dropped = 0
+        self._problems: list[str] = []
+
+    @property
+    def deadline_s(self) -> float:
+        """When `on_time` is next due. Any call may move it."""
+        controller_s = inf if self._alone or not self._controller else self._controller.deadline_s
+        return min(self._tick_s, self._fall_back_s, self._links.deadline_s, controller_s)
+
+    @property
+    def mode(self) -> Mode:
+        if self._law == "coordinated" and self._controller and self._controller.shortfall:
+            return "infeasible"
+        return self._law
+
+    @property
+    def multipliers(self) -> dict[str, float]:
+        return self._controller.multipliers if self._controller else {}
+
+    def on_reading(self, reading: Reading, now_s: float) -> list[Effect]:
+        self._terminal.take(reading, now_s)
+        if reading.enabled != self._usable:
+            self._refresh_usable(now_s)
+        if self._controller:
+            self._controller.on_reading(now_s)
+        return self._drain()
+
+    def on_message(self, sender: str, payload: bytes, now_s: float) -> list[Effect]:
+        try:
+            self._receive(sender, payload, now_s)
+        except (PeerError, ValidationError) as error:
+            self._dropped += 1
+            if self._dropped == 1:
+                why = error if isinstance(error, PeerError) else f"{error.errors()[0]['msg']:.200}"
+                self._outbox.append(Notice(f"dropped a message from {sender} ({why}); more are only counted"))
+        return self._drain()
+
+    def on_broker(self, up: bool, now_s: float) -> list[Effect]:
+        self._links.on_broker(up, now_s)
+        self._refresh_company(now_s)
+        return self._drain()
+
+    def on_time(self, now_s: float) -> list[Effect]:
+        if now_s >= self._links.deadline_s:
+            self._links.on_time(now_s)
+        if self._controller and not self._alone and now_s >= self._controller.deadline_s:
+            self._controller.on_time(now_s)
+        if now_s >= self._fall_back_s:
+            self._fall_back_s = inf
+            self._fall_back()
+        if now_s >= self._tick_s:
+            self._tick_s = now_s + self._period_s
+            self._tick(now_s)
+        return self._drain()
+
+    def status(self, now_s: float) -> Status:
+        limits, reading, controller = self.config.limits, self._terminal.latest(now_s), self._controller
+        q_min, q_max = capability_kvar(limits, reading) if reading else (limits.q_min_kvar, limits.q_max_kvar)
+        return Status(
+            agent=self.config.name,
+            mode=self.mode,
+            controller=self.config.controller,
+            boot=self._boot,
+            period_s=self._period_s,
+            speed=self.config.demo.speed if self.config.demo else None,
+            v_pu=reading.v_pu if reading else None,
+            p_kw=reading.p_kw if reading else None,
+            q_kvar=reading.q_kvar if reading else None,
+            setpoint_kvar=self._terminal.setpoint_kvar,
+            q_min_kvar=q_min,
+            q_max_kvar=q_max,
+            v_min_pu=limits.v_min_pu,
+            v_max_pu=limits.v_max_pu,
+            step=self.step,
+            step_age_s=now_s - self._stepped_s,
+            round_s=controller.round_s if controller else None,
+            multipliers=self.multipliers,
+            shortfall=controller.shortfall if controller and self.mode == "infeasible" else None,
+            links={
+                peer: LinkStatus(
+                    up=channel.session is not None,
+                    standby=channel.standby,
+                    sent=channel.sent,
+                    sent_bytes=channel.sent_bytes,
+                    received=channel.received,
+                )
+                for peer, channel in self._links.channels.items()
+            },
+            dropped=self._dropped,
+            problems=self._problems,
+        )
+
+    def _drain(self) -> list[Effect]:
+        if not self._outbox:
+            return []
+        effects = self._outbox.copy()
+        self._outbox.clear()
+        return effects
+
+    def _receive(self, sender: str, payload: bytes, now_s: float) -> None:
+        envelope = Envelope.decode(payload)
+        channel = self._links.channels.get(sender)
+        if channel is None or self._controller is None:
+            if sender in self.peers:
+                return  # A neighbour under another of the controllers that a demo switches between.
+            raise PeerError("it is not a neighbour")
+        if envelope.hello is None and envelope.session is None:
+            raise PeerError("it belongs to no session")
+        # Parsed before the channel sees it, so that a malformed body does not use up its number.
+        message = self._controller.decode(payload) if envelope.seq and not envelope.ping else None
+        if self._links.receive(channel, envelope, now_s):
+            self._controller.on_message(sender, message, now_s)
+
+    def _on_link(self, peer: str, now_s: float) -> None:
+        self._refresh_company(now_s)
+        if self._controller:
+            self._controller.on_link(peer, now_s)
+
+    def _refresh_company(self, now_s: float) -> None:
+        alone = self._links.alone
+        if self._controller and alone != self._alone:
+            self._fall_back_s = now_s + _ALONE * self._period_s if alone else inf
+        self._alone = alone
+
+    def _refresh_usable(self, now_s: float) -> Reading | None:
+        reading = self._terminal.usable(now_s)
+        if self._usable and not reading:
+            self._law = "off"
+            if self._controller and self._terminal.latest(now_s):  # Switched off, and not just silent.
+                self._controller.reset()
+        self._usable = reading is not None
+        return reading
+
+    def _decide(self, q_kvar: float, now_s: float) -> None:
+        """The controller has ended a step."""
+        if self._alone:
+            return
+        self._decided_s = now_s
+        if reading := self._refresh_usable(now_s):
+            self._change_law("coordinated")
+            self._wanted_kvar = q_kvar
+            self._outbox.append(self._terminal.apply(q_kvar, reading, now_s))
+            self._count_step(now_s)
+
+    def _fall_back(self) -> None:
+        if self._controller and self._usable and self._law != "local":
+            self._controller.reset()
+            self._change_law("local")
+
+    def _change_law(self, law: Mode) -> None:
+        if self._law not in (law, "off"):
+            self._terminal.start_ramp()
+        self._law = law
+
+    def _tick(self, now_s: float) -> None:
+        """Once a period: whatever the controller is doing, keep the inverter's set-point alive."""
+        reading = self._refresh_usable(now_s)
+        if reading and self.config.controller == "droop":
+            self._law = "local"
+        if reading is None or self.config.controller == "none":
+            if self._terminal.expire(now_s) and self._controller:
+                self._controller.reset()
+            self._decided_s = now_s
+            self._count_step(now_s)
+        else:
+            long_alone = self._alone and self._fall_back_s == inf
+            if long_alone or now_s - self._decided_s > _UNDECIDED * self._period_s:
+                self._fall_back()
+            if self._law == "local":
+                q_kvar = droop_kvar(self.config.droop.curve, self._terminal, reading, self._period_s)
+                self._outbox.append(self._terminal.apply(q_kvar, reading, now_s))
+                self._count_step(now_s)
+            elif self._law == "coordinated" and now_s - self._terminal.applied_s > self._period_s:
+                self._outbox.append(self._terminal.apply(self._wanted_kvar, reading, now_s))
+        self._report(diagnose(self._terminal, self._links, self._controller, self.mode, now_s))
+
+    def _count_step(self, now_s: float) -> None:
+        self.step += 1
+        self._stepped_s = now_s
+
+    def _report(self, problems: list[str]) -> None:
+        if problems != self._problems:
+            self._outbox += [Notice(f"over: {text}") for text in self._problems if text not in problems]
+            self._outbox += [Notice(text) for text in problems if text not in self._problems]
+            self._problems = problems
+
+
+def _build_controller(config: AgentConfig, ports: Ports, now_s: float) -> Controller[Any] | None:
+    if config.controller == "paper" and config.paper:
+        return Paper(config.paper, ports, now_s)
+    if config.controller == "sweep" and config.sweep:
+        return Sweep(config.sweep, ports, now_s)
+    return None

@@ -1,0 +1,31 @@
+"""What every controller works with: readings, limits, the guard, effects and links. Free of I/O."""
+
+from edge_agent._core.effects import Apply, Effect, Notice, Send
+from edge_agent._core.guard import HOLD_PERIODS, capability_kvar, guard
+from edge_agent._core.limits import POWER_MAX, Limits
+from edge_agent._core.link.channel import Role
+from edge_agent._core.link.envelope import Body, Envelope
+from edge_agent._core.link.links import Links
+from edge_agent._core.phases import VoltageSpan, voltage_span
+from edge_agent._core.reading import Reading
+from edge_agent._core.terminal import Terminal
+
+__all__ = [
+    "HOLD_PERIODS",
+    "POWER_MAX",
+    "Apply",
+    "Body",
+    "Effect",
+    "Envelope",
+    "Limits",
+    "Links",
+    "Notice",
+    "Reading",
+    "Role",
+    "Send",
+    "Terminal",
+    "VoltageSpan",
+    "capability_kvar",
+    "guard",
+    "voltage_span",
+]

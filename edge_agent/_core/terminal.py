@@ -1,0 +1,91 @@
+"""The agent's view of its own inverter: which readings to trust, and what was last asked of it."""
+
+from collections import deque
+from math import inf
+
+from edge_agent._core.effects import Apply
+from edge_agent._core.following import Following
+from edge_agent._core.guard import HOLD_PERIODS, capability_kvar, guard
+from edge_agent._core.limits import POWER_MAX, Limits
+from edge_agent._core.reading import Reading
+
+_READINGS_KEPT = 16
+_FRESH = 1.5  # In periods, so that a device that reports once a period may be a little late.
+_PLAUSIBLE_MIN_PU, _PLAUSIBLE_MAX_PU = 0.5, 1.5  # Protection has long tripped outside this.
+_RAMP_PER_PERIOD = 0.125  # Of the range: four periods from nothing to one limit.
+
+
+class Terminal:
+    def __init__(self, limits: Limits, period_s: float) -> None:
+        self.limits = limits
+        self.span_kvar = limits.q_max_kvar - limits.q_min_kvar
+        self.following = Following(self.span_kvar)
+        self.history: deque[tuple[float, Reading]] = deque(maxlen=_READINGS_KEPT)
+        self.implausible = False  # Whether the newest reading was thrown away.
+        self.requested_kvar = 0.0  # The last request, after the ramp.
+        self.setpoint_kvar = 0.0
+        self.applied_s = -inf
+        self._period_s = period_s
+        self._q_plausible_kvar = 10 + 3 * max(self.span_kvar, limits.rating_kva or 0)
+        self._ramping = False
+        self._judge_after_s = inf
+
+    def take(self, reading: Reading, now_s: float) -> None:
+        # Comparisons with NaN are false, so these ranges also demand finite values.
+        v_pu, p_kw, q_kvar, _, v_low_pu, q_min_kvar, q_max_kvar = reading
+        self.implausible = not (
+            _PLAUSIBLE_MIN_PU <= (v_pu if v_low_pu is None else v_low_pu) <= v_pu <= _PLAUSIBLE_MAX_PU
+            and -POWER_MAX <= p_kw <= POWER_MAX
+            and -self._q_plausible_kvar <= q_kvar <= self._q_plausible_kvar
+            and (q_min_kvar is None or -inf < q_min_kvar < inf)
+            and (q_max_kvar is None or -inf < q_max_kvar < inf)
+        )
+        if not self.implausible:
+            self.history.append((now_s, reading))
+
+    def latest(self, now_s: float) -> Reading | None:
+        """The newest reading, unless it is stale."""
+        if self.history and now_s - self.history[-1][0] <= _FRESH * self._period_s:
+            return self.history[-1][1]
+        return None
+
+    def usable(self, now_s: float) -> Reading | None:
+        """The newest reading, if it is fresh and the inverter takes set-points."""
+        reading = self.latest(now_s)
+        return reading if reading and reading.enabled else None
+
+    def range_kvar(self, reading: Reading) -> tuple[float, float]:
+        """What a controller may plan with."""
+        return self.following.narrow(*capability_kvar(self.limits, reading))
+
+    def start_ramp(self) -> None:
+        """Limit the rate of change until the set-point has caught up with the requests."""
+        self._ramping = True
+
+    def apply(self, request_kvar: float, reading: Reading, now_s: float) -> Apply:
+        if now_s >= self._judge_after_s:
+            self.following.judge(self.setpoint_kvar, reading.q_kvar)
+            self._judge_after_s = inf
+        effect = guard(request_kvar, self.limits, reading, self._period_s)
+        request_kvar = effect.q_kvar
+        if self._ramping:
+            stride_kvar = _RAMP_PER_PERIOD * self.span_kvar
+            change_kvar = request_kvar - self.requested_kvar
+            self._ramping = abs(change_kvar) > stride_kvar / 4
+            stride_kvar *= min(1.0, (now_s - self.applied_s) / self._period_s)
+            request_kvar = self.requested_kvar + max(-stride_kvar, min(change_kvar, stride_kvar))
+        if (setpoint_kvar := self.following.setpoint_for(request_kvar)) != effect.q_kvar:
+            effect = guard(setpoint_kvar, self.limits, reading, self._period_s)
+        if effect.q_kvar != self.setpoint_kvar or self._judge_after_s == inf:
+            self._judge_after_s = now_s + self._period_s / 2
+        self.requested_kvar, self.setpoint_kvar, self.applied_s = request_kvar, effect.q_kvar, now_s
+        return effect
+
+    def expire(self, now_s: float) -> bool:
+        """Call while nothing is applied. True, once, when the inverter has dropped its set-point."""
+        self._judge_after_s = inf
+        if not HOLD_PERIODS * self._period_s <= now_s - self.applied_s < inf:
+            return False
+        self.requested_kvar = self.setpoint_kvar = 0.0
+        self.applied_s, self._ramping = -inf, False
+        return True

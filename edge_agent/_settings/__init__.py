@@ -1,0 +1,29 @@
+"""The `[broker]`, `[inverter]` and `[demo]` tables as plain data, so that reading them loads no I/O."""
+
+from edge_agent._settings.broker import Address, BrokerConfig, broker_from_flags, parse_url
+from edge_agent._settings.demo import SPEED_MAX, SPEED_MIN, DemoConfig, check_speed
+from edge_agent._settings.drivers import (
+    DriverConfig,
+    MqttDriverConfig,
+    MqttSetpoint,
+    MqttValue,
+    PlantDriverConfig,
+    SunSpecDriverConfig,
+)
+
+__all__ = [
+    "SPEED_MAX",
+    "SPEED_MIN",
+    "Address",
+    "BrokerConfig",
+    "DemoConfig",
+    "DriverConfig",
+    "MqttDriverConfig",
+    "MqttSetpoint",
+    "MqttValue",
+    "PlantDriverConfig",
+    "SunSpecDriverConfig",
+    "broker_from_flags",
+    "check_speed",
+    "parse_url",
+]

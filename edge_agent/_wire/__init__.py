@@ -1,0 +1,28 @@
+"""The topics, and the payloads that are not between neighbours."""
+
+from edge_agent._wire.payloads import (
+    PAYLOAD_BYTES_MAX,
+    LinkStatus,
+    Measurement,
+    Mode,
+    Payload,
+    Setpoint,
+    Shortfall,
+    Status,
+    Wire,
+)
+from edge_agent._wire.topics import Topics, escape
+
+__all__ = [
+    "PAYLOAD_BYTES_MAX",
+    "LinkStatus",
+    "Measurement",
+    "Mode",
+    "Payload",
+    "Setpoint",
+    "Shortfall",
+    "Status",
+    "Topics",
+    "Wire",
+    "escape",
+]

@@ -1,0 +1,95 @@
+"""What agents exchange with the plant and tell observers. Link messages are in `_link`."""
+
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from edge_agent._base import PeerError
+
+PAYLOAD_BYTES_MAX = 256 * 1024
+
+Mode = Literal["off", "coordinated", "infeasible", "local"]
+
+
+class Wire(BaseModel):
+    """Part of a message. Unknown keys are ignored, so that a later release can add some."""
+
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, defer_build=True)
+
+
+class Payload(Wire):
+    """A whole message: a JSON object with a format number."""
+
+    format: Literal[1] = 1
+
+    def encode(self) -> bytes:
+        return self.__pydantic_serializer__.to_json(self, exclude_none=True)
+
+    @classmethod
+    def decode(cls, data: bytes) -> Self:
+        """Parse `data`, or raise `PeerError`."""
+        if len(data) > PAYLOAD_BYTES_MAX:
+            raise PeerError(f"{len(data)} bytes is over the limit of {PAYLOAD_BYTES_MAX}")
+        try:
+            payload = cls.model_validate_json(data)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            raise PeerError(f"{'.'.join(map(str, fault['loc'])):.60}: {fault['msg']:.200}") from None
+        if "format" not in payload.model_fields_set:
+            raise PeerError("it has no format number")
+        return payload
+
+
+class Measurement(Payload):
+    v_pu: float
+    p_kw: float
+    q_kvar: float
+    enabled: bool = True  # False while the inverter takes no set-points.
+
+
+class Setpoint(Payload):
+    q_kvar: float
+    valid_for_s: float = Field(gt=0)
+
+
+class Shortfall(Wire):
+    """The place that reactive power cannot bring into the band, and by how much it misses."""
+
+    place: str = Field(max_length=200)
+    by_pu: float = Field(ge=0, le=10)
+
+
+class LinkStatus(Wire):
+    up: bool
+    standby: bool
+    sent: int
+    sent_bytes: int
+    received: int
+
+
+class Status(Payload):
+    """An agent's state. Its last will is the same with `online` false and little else."""
+
+    agent: str
+    online: bool = True
+    mode: Mode = "off"
+    controller: str | None = None
+    boot: str | None = None
+    period_s: float | None = None
+    speed: float | None = None  # Only in demos: agent seconds in a real second.
+    v_pu: float | None = None
+    p_kw: float | None = None
+    q_kvar: float | None = None
+    setpoint_kvar: float | None = None
+    q_min_kvar: float | None = None
+    q_max_kvar: float | None = None
+    v_min_pu: float | None = None
+    v_max_pu: float | None = None
+    step: int = 0
+    step_age_s: float | None = None
+    round_s: float | None = None  # `paper`: mean time of an inner round in the last step.
+    multipliers: dict[str, float] = {}
+    shortfall: Shortfall | None = None
+    links: dict[str, LinkStatus] = {}
+    dropped: int = 0
+    problems: list[str] = []

@@ -1,0 +1,159 @@
+"""The charts of a study."""
+
+from collections.abc import Sequence
+from typing import get_args
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
+
+from edge_agent._wire import Mode
+from peervolt._study.report.chart import COLOURS, Chart, Kind, Series
+from plant_sim._model import Grid, Scenario
+from plant_sim._optimum import Assessment, Moment
+from plant_sim._physics import Floats, GridState
+from plant_sim._planning import BASE_KVA
+from plant_sim._results import Run
+
+_NAMED_OF_MANY = 2
+_DISTANCE = f"Impedance from the source, p.u. on {BASE_KVA} kVA"
+_CONTROLLER_COLOURS = {"none": None, "sweep": 0, "droop": 1, "central": 2, "paper": 3}
+
+
+def time_axis(run: Run) -> tuple[Floats, str]:
+    end_s = run.time_s[-1]
+    seconds, unit = (3600, "h") if end_s > 3 * 3600 else (60, "min") if end_s > 300 else (1, "s")
+    return run.time_s / seconds, f"Time, {unit}"
+
+
+def profile_chart(title: str, scenario: Scenario, moment: Moment, controller: str) -> Chart:
+    """Voltage against electrical distance: a stroke for each cable, and a dot for each inverter."""
+    distance = _distance_pu(scenario.grid)
+    ends = np.array([(b.from_bus, b.to_bus) for b in scenario.grid.branches], dtype=int).reshape(-1, 2)
+    at_inverters = distance[[inverter.bus for inverter in scenario.inverters]]
+
+    def feeder(label: str, state: GridState, colour: int | None) -> list[Series]:
+        return [
+            Series("", distance[ends], state.bus_v_pu[ends], colour, "pairs"),
+            Series(label, at_inverters, state.v_pu, colour, "dots"),
+        ]
+
+    series = feeder("without control", moment.uncontrolled, None)
+    if controller != "none":
+        series += feeder(f"with {controller}", moment.controlled, _CONTROLLER_COLOURS.get(controller, 0))
+    return Chart(title, _DISTANCE, series, limits=_band(scenario))
+
+
+def setpoints_chart(scenario: Scenario, moment: Moment, controller: str) -> Chart:
+    distance = _distance_pu(scenario.grid)[[inverter.bus for inverter in scenario.inverters]]
+    names = [inverter.name for inverter in scenario.inverters] if len(distance) <= COLOURS else []
+    colour = _CONTROLLER_COLOURS.get(controller, 0)
+    series = [Series(controller, distance, moment.controlled.q_kvar, colour, "dots", names)]
+    if moment.optimum:
+        series.insert(0, Series("optimum", distance, moment.optimum.q_kvar, None, "rings"))
+    return Chart("Reactive power of each inverter, kvar", _DISTANCE, series, y_reach=[0])
+
+
+def voltage_chart(
+    run: Run, title: str = "Voltage at the inverters, p.u.", more: Sequence[Series] = ()
+) -> Chart:
+    extremes = [run.v_pu.max(axis=0).argmax(), run.v_pu.min(axis=0).argmin()]
+    series = [*more, *_by_inverter(run, run.v_pu, extremes)]
+    return Chart(title, time_axis(run)[1], series, limits=_band(run.scenario))
+
+
+def inverters_chart(run: Run, title: str, values: Floats) -> Chart:
+    """`values` are by step and inverter. Of many inverters, those with the largest are named."""
+    largest = np.argsort(-np.abs(values).sum(axis=0))[:_NAMED_OF_MANY].tolist()
+    return Chart(title, time_axis(run)[1], _by_inverter(run, values, largest), y_reach=[0])
+
+
+def history_charts(assessment: Assessment) -> list[Chart]:
+    run, uncontrolled = assessment.run, assessment.uncontrolled
+    time, label = time_axis(run)
+    sampled = np.interp(uncontrolled.time_s, run.time_s, time)
+    baseline = []
+    if run.controller != "none":
+        baseline = [Series("highest without control", sampled, uncontrolled.v_max_pu, None, "dashed")]
+        if (uncontrolled.v_min_pu < run.scenario.v_min_pu).any():
+            baseline.append(Series("", sampled, uncontrolled.v_min_pu, None, "dashed"))
+    totals = [
+        Series("active, kW", time, run.p_kw.sum(axis=1), 1),
+        Series("reactive, kvar", time, run.q_kvar.sum(axis=1), 0),
+        Series("losses in the grid, kW", time, run.losses_kw, None),
+    ]
+    charts = [
+        voltage_chart(run, more=baseline),
+        inverters_chart(run, "Reactive power, kvar (negative is absorbed)", run.q_kvar),
+        Chart("Power of all inverters together", label, totals, y_reach=[0]),
+        _modes_chart(run),
+    ]
+    for name, values in run.multipliers.items():
+        if values.any():
+            charts.append(inverters_chart(run, f"Multiplier {name}", values))
+    return charts
+
+
+def comparison_charts(runs: Sequence[Run]) -> list[Chart]:
+    time, label = time_axis(runs[0])
+    kinds: dict[str, Kind] = {"central": "dashed"}  # It would hide `sweep`, which runs along it.
+
+    def side_by_side(title: str, values: Sequence[Floats], limits: Sequence[float] = ()) -> Chart:
+        series = [
+            Series(
+                run.controller,
+                time,
+                own,
+                _CONTROLLER_COLOURS[run.controller],
+                kinds.get(run.controller, "line"),
+            )
+            for run, own in zip(runs, values, strict=True)
+        ]
+        return Chart(title, label, series, limits=limits)
+
+    limits = _band(runs[0].scenario)
+    return [
+        side_by_side("Highest voltage at an inverter, p.u.", [run.v_pu.max(axis=1) for run in runs], limits),
+        side_by_side(
+            "Lowest voltage at an inverter, p.u.", [run.v_pu.min(axis=1) for run in runs], limits[:1]
+        ),
+        side_by_side("Reactive power of all inverters, kvar", [run.q_kvar.sum(axis=1) for run in runs]),
+        side_by_side("Losses, kW", [run.losses_kw for run in runs]),
+    ]
+
+
+def _modes_chart(run: Run) -> Chart:
+    time, label = time_axis(run)
+    colours = {"off": None, "coordinated": 0, "local": 1, "infeasible": 4}
+    counts = {mode: [modes.count(mode) for modes in run.modes] for mode in get_args(Mode)}
+    series = [Series(mode, time, own, colours[mode]) for mode, own in counts.items() if any(own)]
+    return Chart("Agents in each mode", label, series, y_reach=[0, max(4, len(run.modes[0]))])
+
+
+def _by_inverter(run: Run, values: Floats, notable: Sequence[int | np.intp]) -> list[Series]:
+    """A line for each inverter while colours last. Of more, their range and the notable ones."""
+    time, names = time_axis(run)[0], [inverter.name for inverter in run.scenario.inverters]
+    if len(names) <= COLOURS:
+        return [Series(name, time, values[:, index], index) for index, name in enumerate(names)]
+    return [
+        Series(f"all {len(names)}", time, [values.min(axis=1), values.max(axis=1)], 0, "area"),
+        Series("median", time, np.median(values, axis=1), 0),
+        *(
+            Series(names[index], time, values[:, index], 1 + rank)
+            for rank, index in enumerate(dict.fromkeys(notable))
+        ),
+    ]
+
+
+def _band(scenario: Scenario) -> tuple[float, float]:
+    return scenario.v_min_pu, scenario.v_max_pu
+
+
+def _distance_pu(grid: Grid) -> Floats:
+    """For each bus, the impedance of the shortest path to a source."""
+    # The tiny length keeps a closed switch from reading as no edge. Parallel branches count once.
+    lengths = {(b.from_bus, b.to_bus): abs(b.z_pu_per_kva) * BASE_KVA + 1e-12 for b in grid.branches}
+    ends = np.array(list(lengths), dtype=np.int32).reshape(-1, 2).T
+    graph = coo_array((list(lengths.values()), ends), shape=(len(grid.buses),) * 2).tocsr()
+    distance: Floats = dijkstra(graph, directed=False, indices=grid.source_buses, min_only=True)
+    return distance

@@ -1,0 +1,15 @@
+"""From scenario, grid and profile files to the model."""
+
+from plant_sim._input.findings import some
+from plant_sim._input.grids.grid_file import SIMBENCH_PREFIX, head_of
+from plant_sim._input.scenario.load import built_in_scenarios, load_scenario, read_tables, scenario_from
+
+__all__ = [
+    "SIMBENCH_PREFIX",
+    "built_in_scenarios",
+    "head_of",
+    "load_scenario",
+    "read_tables",
+    "scenario_from",
+    "some",
+]

@@ -1,0 +1,165 @@
+"""A scenario's inverters and loads, laid over those that its grid file holds."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from edge_agent._base import NAME_LENGTH_MAX
+from edge_agent._core import POWER_MAX
+from plant_sim._input.findings import Findings, some
+from plant_sim._input.grids.cables import bus_finder
+from plant_sim._input.grids.feeder import Feeder, file_inverter
+from plant_sim._input.profiles.columns import Device, ProfileColumns
+from plant_sim._input.tables import DeviceTable, InverterTable, ScenarioFile
+from plant_sim._model import Q_SHARE_OF_RATING, Grid, Inverter, Load
+
+_INVERTER_SIZES = ("p_kw", "q_min_kvar", "q_max_kvar", "q_idle_kvar", "rating_kva")
+
+
+def devices_of(
+    file: ScenarioFile, feeder: Feeder | None, columns: ProfileColumns, findings: Findings
+) -> tuple[list[Inverter], list[Load]]:
+    """Without a `feeder`, which could not be read, rows are checked only against each other."""
+    rows = _Rows(feeder, columns, findings, may_override=feeder is None and file.grid.file is not None)
+    loads = rows.laid_over("loads", file.loads, feeder.loads if feeder else (), Load("", 0, 0))
+    known = list(feeder.inverters if feeder else ())
+    if feeder and file.grid.add_pv_kw:
+        known += _added_pv(feeder.grid, loads, file.grid.add_pv_kw, findings)
+    inverters = rows.laid_over("inverters", file.inverters, known, Inverter("", 0, 0, 0, 0))
+    for name, count in Counter([item.name for item in inverters] + [load.name for load in loads]).items():
+        if count > 1:
+            place = rows.place_of.get(name, "inverters")
+            findings.fault(f"{place}.name", f'"{name}" is a duplicate: an inverter and a load both have it')
+
+    # Larger PV systems come with larger inverters, so their limits grow too.
+    inverters = [_times(inverter, _INVERTER_SIZES, file.grid.pv_scale) for inverter in inverters]
+    loads = [
+        _times(load, ("p_kw", "q_kvar"), file.grid.load_scale if load.is_demand else 1) for load in loads
+    ]
+    if names := [item.name for item in inverters if item.rating_kva and abs(item.p_kw) > item.rating_kva]:
+        findings.warnings.append(f"p_kw is above rating_kva, and is cut to it, for {some(names)}.")
+    return inverters, loads
+
+
+class _Rows:
+    """A row with a known name, or with only the bus of one known device, changes it. Any other adds one."""
+
+    def __init__(
+        self, feeder: Feeder | None, columns: ProfileColumns, findings: Findings, *, may_override: bool
+    ) -> None:
+        self._feeder, self._columns, self._findings = feeder, columns, findings
+        self._may_override = may_override  # The file that could not be read might hold the rest of a row.
+        self._buses = bus_finder(feeder.grid.buses, feeder.bus_numbers) if feeder else None
+        self.place_of: dict[str, str] = {}
+
+    def laid_over(
+        self, key: str, tables: Sequence[DeviceTable], known: Sequence[Device], blank: Device
+    ) -> list[Device]:
+        devices = {device.name: device for device in known}
+        names_at: dict[int | None, list[str]] = {}
+        for device in known:
+            names_at.setdefault(device.bus, []).append(device.name)
+        places: dict[str, str] = {}
+        for index, table in enumerate(tables):
+            place = f"{key}[{index}]"
+            bus = self._bus(table, place)
+            name = table.name or self._only_name(names_at.get(bus, []), place)
+            if name in places:
+                self._findings.fault(
+                    f"{place}.name", f'"{name}" is a duplicate: {places[name]} has that name'
+                )
+                continue
+            places[name] = place
+            devices[name] = self._changed(devices.get(name), replace(blank, name=name), table, bus, place)
+        self.place_of = places | self.place_of
+        return [
+            device if name in places else self._columns.bound(device, None, key)
+            for name, device in devices.items()
+        ]
+
+    def _bus(self, table: DeviceTable, place: str) -> int | None:
+        if table.bus is None or self._feeder is None or self._buses is None:
+            return None
+        bus = self._buses(table.bus)
+        if bus is None:
+            self._findings.unknown(f"{place}.bus", "bus", table.bus, self._feeder.grid.buses)
+        return bus
+
+    def _only_name(self, names: Sequence[str], place: str) -> str:
+        if len(names) == 1:
+            return names[0]
+        if not self._may_override:
+            self._findings.fault(
+                f"{place}.name", f"is missing; this bus has {some(names)}" if names else "is missing"
+            )
+        return place
+
+    def _changed(
+        self, known: Device | None, blank: Device, table: DeviceTable, bus: int | None, place: str
+    ) -> Device:
+        changes: dict[str, Any] = {
+            key: value for key, value in {**dict(table), "bus": bus}.items() if value is not None
+        }
+        profile = changes.pop("profile", None)
+        device = self._columns.bound(replace(known or blank, **changes), profile, place)
+        if known is not None or self._may_override:
+            return device
+        if table.bus is None:
+            self._findings.fault(f"{place}.bus", "is missing")
+        # An inverter may be all reactive power, unless a profile is to multiply its active power.
+        needs_power = profile is not None or (isinstance(device, Load) and "q_kvar" not in changes)
+        if table.p_kw is None and self._columns.is_broken:
+            return device  # The profile that could not be read might give its size.
+        if needs_power and table.p_kw is None and not self._columns.gives_power(device.p_profile):
+            self._findings.fault(f"{place}.p_kw", "is missing")
+        if isinstance(device, Inverter) and isinstance(table, InverterTable):
+            return self._with_range(device, table, place)
+        return device
+
+    def _with_range(self, inverter: Inverter, table: InverterTable, place: str) -> Inverter:
+        """A limit that is left out mirrors the other one. With neither, the range goes by the size."""
+        limit_kvar = table.q_max_kvar if table.q_min_kvar is None else -table.q_min_kvar
+        if limit_kvar is None:
+            limit_kvar = Q_SHARE_OF_RATING * (inverter.rating_kva or abs(inverter.p_kw))
+            if not limit_kvar and not any(
+                self._findings.is_faulty(f"{place}.{key}") for key in _INVERTER_SIZES
+            ):
+                self._findings.fault(
+                    f"{place}.q_max_kvar", "is missing, and no rating_kva or p_kw gives a size"
+                )
+        return replace(
+            inverter,
+            q_min_kvar=-limit_kvar if table.q_min_kvar is None else table.q_min_kvar,
+            q_max_kvar=limit_kvar if table.q_max_kvar is None else table.q_max_kvar,
+        )
+
+
+def _added_pv(grid: Grid, loads: Sequence[Load], p_kw: float, findings: Findings) -> list[Inverter]:
+    """One at each bus that has a load or, in a grid without loads, at each far end."""
+    degree: Mapping[int, int] = Counter(
+        bus for branch in grid.branches for bus in (branch.from_bus, branch.to_bus)
+    )
+    buses = {load.bus for load in loads if load.is_demand} or {bus for bus in degree if degree[bus] == 1}
+    names = {bus: f"pv {grid.buses[bus]}" for bus in sorted(buses - set(grid.source_buses))}
+    if not names:
+        findings.fault(
+            "grid.add_pv_kw", "finds no bus with a load and no far end; list the inverters instead"
+        )
+    return [
+        replace(
+            file_inverter(bus, p_kw, 0, p_kw), name=name if len(name) <= NAME_LENGTH_MAX else f"pv #{bus}"
+        )
+        for bus, name in names.items()
+    ]
+
+
+def _times(device: Device, keys: Sequence[str], scale: float) -> Device:
+    if scale == 1:
+        return device
+    changes: dict[str, Any] = {
+        key: min(max(value * scale, -POWER_MAX), POWER_MAX) for key in keys if (value := getattr(device, key))
+    }
+    if changes.get("rating_kva") == 0:
+        changes["rating_kva"] = None
+    return replace(device, **changes)

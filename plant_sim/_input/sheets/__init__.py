@@ -1,0 +1,1 @@
+"""Tables and numbers in CSV files, as spreadsheets save them."""

@@ -1,0 +1,137 @@
+"""A table from a CSV file, as spreadsheets save it in any country."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from edge_agent._base import InputError, decode, marked_encoding, read_bytes
+from plant_sim._input.findings import Findings
+from plant_sim._input.tables import CsvOptions
+
+CSV_BYTES_MAX = 64 * 2**20
+_TITLE_ROWS_MAX = 100
+_DELIMITERS = "\t;,|"
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_UNITS = {"", "s", "min", "h", "w", "kw", "mw", "var", "kvar", "mvar", "percent", "pu", "a", "ka"}
+_UNITS |= {"m", "km", "ohm", "ohm_per_km", "p_u", "hh_mm"}
+_SUM_LABELS = ("total", "totals", "sum", "summe", "gesamt", "grand_total")
+_AS_TEXT = re.compile(r'="(.*)"')  # How exports keep a spreadsheet from changing a cell.
+
+
+@dataclass(frozen=True, slots=True)
+class Sheet:
+    header: list[str]
+    rows: list[list[str]]  # Each as long as the header.
+    lines: list[int]  # Where each row stands in the file.
+    delimiter: str
+
+    def column(self, index: int) -> list[str]:
+        return [row[index] for row in self.rows]
+
+    def place(self, row: int, column: int) -> str:
+        return f"line {self.lines[row]}, {self.header[column]}"
+
+
+def key_of(heading: str) -> str:
+    """One spelling for a heading: `R (Ω/km)` becomes `r_ohm_per_km`."""
+    text = unicodedata.normalize("NFKC", heading).casefold()
+    for sign, word in (("ω", "_ohm"), ("ohms", "ohm"), ("/", "_per_"), ("%", "_percent")):
+        text = text.replace(sign, word)
+    return "_".join(re.findall(r"[^\W_]+", text))
+
+
+def read_sheet(
+    path: Path,
+    options: CsvOptions,
+    findings: Findings,
+    *,
+    is_header: Callable[[Sequence[str]], bool],
+    expected: str,
+    rows_max: int,
+) -> Sheet:
+    """The header is the first row whose keys satisfy `is_header`; `expected` describes it to the user."""
+    text = _text(path, options, findings)
+    found = []
+    for delimiter in _DELIMITERS:
+        for line, cells in islice(_rows(text[: 2**20], delimiter, None), _TITLE_ROWS_MAX):
+            if is_header([key_of(cell) for cell in cells]):
+                found.append((-sum(map(bool, cells)), line, delimiter, cells))
+                break
+    if not found:
+        raise InputError(findings.source, f"has no header row with {expected}")
+    _, header_line, delimiter, header = min(found)
+
+    ends = [column for column, name in enumerate(header) if {"from", "to"} & set(key_of(name).split("_"))]
+    sheet = Sheet(list(header), [], [], delimiter)
+    for line, cells in _rows(text, delimiter, findings):
+        if line <= header_line or cells == header:
+            continue
+        if any(cells[len(header) :]):
+            cause = "; a decimal comma needs quotes, or semicolons between cells" if delimiter == "," else ""
+            findings.fault(f"line {line}", f"has more cells than the header{cause}")
+            continue
+        row = (cells + [""] * len(header))[: len(header)]
+        # A bus may be called A, which is a unit, or Total.
+        is_data = bool(ends) and all(row[column] for column in ends) and any(map(str.isdigit, "".join(row)))
+        if not (is_data or sheet.rows) and all(key_of(cell) in _UNITS for cell in row):
+            sheet.header[:] = [_with_unit(name, unit) for name, unit in zip(header, row, strict=True)]
+            continue
+        if not is_data and key_of(next(filter(None, row))) in _SUM_LABELS:
+            findings.warnings.append(f"Line {line} of {findings.source} is taken for a sum, and left out.")
+            continue
+        sheet.rows.append(row)
+        sheet.lines.append(line)
+        if len(sheet.rows) > rows_max:
+            raise InputError(findings.source, f"has more rows than the limit of {rows_max:,}")
+    if not sheet.rows and not findings.problems:
+        findings.fault("", "has a header, but no rows")
+    if not sheet.rows:
+        findings.raise_if_any()
+    return sheet
+
+
+def _with_unit(heading: str, unit: str) -> str:
+    return heading if key_of(heading).endswith(key_of(unit)) else f"{heading} {unit}"
+
+
+def _text(path: Path, options: CsvOptions, findings: Findings) -> str:
+    data = read_bytes(path, CSV_BYTES_MAX)
+    if data.startswith(_WORKBOOK_MARKS):
+        raise InputError(findings.source, "is a workbook; save the sheet as CSV")
+    if options.encoding or marked_encoding(data):
+        return decode(data, findings.source, options.encoding or "utf-8")
+    try:
+        return decode(data, findings.source)
+    except InputError:
+        findings.warnings.append(
+            f"{path.name} is not UTF-8, and is read as Windows-1252. "
+            'If names look wrong, give its code page beside `file`, such as encoding = "cp1250".'
+        )
+        # Five bytes have no letter in this code page; they come from another.
+        return decode(data.decode("cp1252", errors="replace").encode(), findings.source)
+
+
+def _rows(text: str, delimiter: str, findings: Findings | None) -> Iterator[tuple[int, list[str]]]:
+    """Line number and trimmed cells of each row that holds more than a comment."""
+    reader = csv.reader(io.StringIO(text.rstrip("\x1a\0\n")), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for raw_cells in reader:
+            cells = [_trimmed(cell) for cell in raw_cells]
+            filled = [cell for cell in cells if cell]
+            if filled and not (len(filled) == 1 and filled[0].startswith("#")):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        if findings:
+            findings.fault(
+                f"line {reader.line_num}", f"cannot be read, perhaps for an unclosed quote: {error}"
+            )
+
+
+def _trimmed(cell: str) -> str:
+    cell = cell.strip().strip("\ufeff\u200b").strip()
+    return match[1] if cell.startswith("=") and (match := _AS_TEXT.fullmatch(cell)) else cell

@@ -1,0 +1,130 @@
+"""The tables of a scenario file, format 1.
+
+Every key is optional here, so that a file with its faulty values taken out still fits, and can be
+searched for further faults. What must be present is checked where it is used.
+"""
+
+import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, Strict, StrictBool
+
+from edge_agent._base import Name, PerUnit, Settings
+from edge_agent._core import POWER_MAX
+from edge_agent._settings import DriverConfig
+from plant_sim._model import BrokerSettings, Control, Imperfections
+
+
+def _number_as_text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+def as_tables(value: Any) -> Any:
+    """One profile file needs no list, and one without options no table."""
+    items = value if isinstance(value, list | tuple) else [value]
+    return [{"file": item} if isinstance(item, str) else item for item in items]
+
+
+def _check_encoding(name: str) -> str:
+    try:
+        b"\0\0\0\0".decode(name)
+    except (LookupError, ValueError):
+        raise ValueError('give a text encoding, such as "utf-8" or "cp1250"') from None
+    return name
+
+
+FileName = Annotated[str, Field(min_length=1, max_length=4000, pattern=r"^[^\x00]*$")]
+Label = Annotated[Name, BeforeValidator(_number_as_text)]  # Buses often go by number.
+Number = Annotated[float, Strict()]
+Power = Annotated[Number, Field(ge=-POWER_MAX, le=POWER_MAX)]
+Positive = Annotated[Number, Field(gt=0, le=1e7)]
+Resistance = Annotated[Number, Field(ge=0, le=1e7)]
+Scale = Annotated[Number, Field(ge=0, le=1000)]
+
+
+class CableTable(Settings):
+    name: Label | None = None
+    from_bus: Label | None = Field(default=None, alias="from")
+    to_bus: Label | None = Field(default=None, alias="to")
+    r_ohm: Resistance | None = None
+    x_ohm: Positive | None = None
+    length_km: Positive | None = None
+    length_m: Positive | None = None
+    r_ohm_per_km: Resistance | None = None
+    x_ohm_per_km: Positive | None = None
+    rating_a: Positive | None = None
+
+
+class CsvOptions(Settings):
+    """For what a spreadsheet's file leaves open."""
+
+    encoding: Annotated[str, AfterValidator(_check_encoding)] | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class GridTable(CsvOptions):
+    file: FileName | None = None
+    cables: tuple[CableTable, ...] | None = None
+    voltage_v: Annotated[Number, Field(le=1e6)] | None = None
+    source_bus: Label | None = None
+    source_pu: PerUnit | None = None
+    v_min_pu: PerUnit = 0.95
+    v_max_pu: PerUnit = 1.05
+    pv_scale: Scale = 1
+    load_scale: Scale = 1
+    add_pv_kw: Positive | None = None
+    case: str | None = None
+    day: datetime.date | None = None
+
+
+class ProfileTable(CsvOptions):
+    file: FileName | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    between: Literal["line", "hold"] = "line"
+
+
+class DeviceTable(Settings):
+    name: Label | None = None
+    bus: Label | None = None
+    p_kw: Power | None = None
+    profile: Label | None = None
+
+
+class InverterTable(DeviceTable):
+    q_min_kvar: Annotated[Power, Field(le=0)] | None = None
+    q_max_kvar: Annotated[Power, Field(ge=0)] | None = None
+    rating_kva: Positive | None = None
+    driver: DriverConfig | None = None
+
+
+class LoadTable(DeviceTable):
+    q_kvar: Power | None = None
+
+
+class EventTable(Settings):
+    at_s: Annotated[Number, Field(ge=0)] | None = None
+    device: Label | None = None
+    p_kw: Power | None = None
+    q_kvar: Power | None = None
+    asleep: StrictBool | None = None
+    obeys: StrictBool | None = None
+    source_pu: PerUnit | None = None
+    kill: Label | None = None
+    restart: Label | None = None
+    cut: tuple[Label, Label] | None = None
+    heal: tuple[Label, Label] | None = None
+    broker: Literal["down", "up"] | None = None
+
+
+class ScenarioFile(Settings):
+    format: Literal[1] | None = None
+    name: Label | None = None
+    duration_s: Annotated[Number, Field(gt=0)] | None = None
+    inverters: tuple[InverterTable, ...] = ()
+    loads: tuple[LoadTable, ...] = ()
+    events: tuple[EventTable, ...] = ()
+    profiles: Annotated[tuple[ProfileTable, ...], BeforeValidator(as_tables)] = ()
+    grid: GridTable = GridTable()
+    control: Control = Control()
+    imperfections: Imperfections = Imperfections()
+    broker: BrokerSettings = BrokerSettings()

@@ -1,1 +1,0 @@
-"""The plant against a real clock and a real broker."""

@@ -1,0 +1,65 @@
+"""A grid, its devices and a scenario, as plain data."""
+
+from plant_sim._model.control import (
+    Control,
+    ControllerName,
+    CostName,
+    DroopSettings,
+    Imperfections,
+    PaperSettings,
+)
+from plant_sim._model.deployment import BrokerSettings
+from plant_sim._model.grid import (
+    BRANCHES_MAX,
+    BUSES_MAX,
+    Branch,
+    Grid,
+    Regulator,
+    Shunt,
+    Source,
+    base_ohm,
+    three_phase_kva,
+)
+from plant_sim._model.scenario import (
+    EVENTS_MAX,
+    INVERTERS_MAX,
+    LOADS_MAX,
+    Q_SHARE_OF_RATING,
+    SAMPLES_MAX,
+    STEPS_MAX,
+    Event,
+    Inverter,
+    Load,
+    Profiles,
+    Scenario,
+)
+
+__all__ = [
+    "BRANCHES_MAX",
+    "BUSES_MAX",
+    "EVENTS_MAX",
+    "INVERTERS_MAX",
+    "LOADS_MAX",
+    "Q_SHARE_OF_RATING",
+    "SAMPLES_MAX",
+    "STEPS_MAX",
+    "Branch",
+    "BrokerSettings",
+    "Control",
+    "ControllerName",
+    "CostName",
+    "DroopSettings",
+    "Event",
+    "Grid",
+    "Imperfections",
+    "Inverter",
+    "Load",
+    "PaperSettings",
+    "Profiles",
+    "Regulator",
+    "Scenario",
+    "Shunt",
+    "Source",
+    "base_ohm",
+    "three_phase_kva",
+]

@@ -1,0 +1,39 @@
+"""How agents reach the live plant's inverters: through the broker, or over SunSpec."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Protocol
+
+from edge_agent._broker import Connection
+from edge_agent._core import Reading
+from edge_agent._wire import Measurement, Setpoint, Topics
+
+
+class Terminals(Protocol):
+    def update(self, readings: Sequence[Reading], now_s: float) -> None: ...
+
+    def take_setpoints(self) -> list[tuple[int, float, float]]:
+        """Index, kvar and seconds of validity, for each inverter whose set-point has been renewed."""
+
+
+class BrokerTerminals:
+    def __init__(self, topics: Topics, names: Sequence[str], connection: Connection) -> None:
+        self._connection = connection
+        self._measurement_topics = [topics.measurement(name) for name in names]
+        self._setpoints: dict[int, Setpoint] = {}
+        for index, name in enumerate(names):
+            connection.subscribe(topics.setpoint(name), partial(self._on_setpoint, index))
+
+    def update(self, readings: Sequence[Reading], now_s: float) -> None:
+        for topic, reading in zip(self._measurement_topics, readings, strict=True):
+            measured = Measurement(
+                v_pu=reading.v_pu, p_kw=reading.p_kw, q_kvar=reading.q_kvar, enabled=reading.enabled
+            )
+            self._connection.publish(topic, measured.encode())
+
+    def take_setpoints(self) -> list[tuple[int, float, float]]:
+        setpoints, self._setpoints = self._setpoints, {}
+        return [(index, setpoint.q_kvar, setpoint.valid_for_s) for index, setpoint in setpoints.items()]
+
+    def _on_setpoint(self, index: int, payload: bytes) -> None:
+        self._setpoints[index] = Setpoint.decode(payload)

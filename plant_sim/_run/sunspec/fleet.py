@@ -1,0 +1,83 @@
+"""A Modbus TCP server for each simulated inverter, all on one background thread."""
+
+import asyncio
+import socket
+import threading
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Self
+
+from edge_agent._base import RunError
+from edge_agent._core import Reading
+from edge_agent._settings import SunSpecDriverConfig
+from plant_sim._model import Inverter
+from plant_sim._run.sunspec.device import SimulatedDevice
+from plant_sim._run.sunspec.server import ModbusServer
+from plant_sim._startup import SunSpecOptions
+
+
+class SunSpecFleet:
+    """Listens once built, on ports counted from `first_port` or on free ones; answers inside a `with`."""
+
+    def __init__(
+        self,
+        inverters: Sequence[Inverter],
+        options: SunSpecOptions,
+        host: str = "127.0.0.1",
+        first_port: int = 0,
+    ) -> None:
+        self._options = options
+        self._host = host
+        self.devices = [SimulatedDevice(inverter, options) for inverter in inverters]
+        with ExitStack() as opened:
+            self._sockets = [
+                opened.enter_context(_listen(host, first_port and first_port + index))
+                for index in range(len(inverters))
+            ]
+            opened.pop_all()
+        self.ports: list[int] = [listener.getsockname()[1] for listener in self._sockets]
+        self._loop = asyncio.new_event_loop()
+        self._stop = asyncio.Event()
+        self._thread = threading.Thread(target=self._run, name="sunspec-servers", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._loop.call_soon_threadsafe(self._stop.set)
+        self._thread.join()
+
+    def update(self, readings: Sequence[Reading], now_s: float) -> None:
+        """Show these readings, and let the revert timers count up to this scenario time."""
+        for device, reading in zip(self.devices, readings, strict=True):
+            device.update(reading, now_s)
+
+    def take_setpoints(self) -> list[tuple[int, float, float]]:
+        """Index, kvar and seconds of validity, for each inverter whose set-point has been renewed."""
+        taken = enumerate(device.take_setpoint() for device in self.devices)
+        return [(index, *setpoint) for index, setpoint in taken if setpoint]
+
+    def driver_config(self, index: int) -> SunSpecDriverConfig:
+        return self._options.driver_config(self._host, self.ports[index])
+
+    def _run(self) -> None:
+        # The runner cancels the clients' tasks at the end, which hangs up on them.
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(self._serve())
+
+    async def _serve(self) -> None:
+        servers = [
+            await asyncio.start_server(ModbusServer(device, self._options).serve_client, sock=listener)
+            for device, listener in zip(self.devices, self._sockets, strict=True)
+        ]
+        await self._stop.wait()
+        for server in servers:
+            server.close()
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, OverflowError) as error:
+        raise RunError(f"cannot serve SunSpec on {host}:{port}: {error}") from None

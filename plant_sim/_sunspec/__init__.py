@@ -1,1 +1,0 @@
-"""The simulated inverters as SunSpec devices on Modbus TCP."""
