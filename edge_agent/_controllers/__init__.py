@@ -12,6 +12,8 @@ from edge_agent._controllers.config import (
     SweepConfig,
 )
 from edge_agent._controllers.droop import CURVES, droop_kvar
+from edge_agent._controllers.newton import problem
+from edge_agent._controllers.newton.problem import Sharing
 from edge_agent._controllers.paper import Paper
 from edge_agent._controllers.sweep.controller import Sweep
 
@@ -27,7 +29,9 @@ __all__ = [
     "PaperConfig",
     "Ports",
     "Segment",
+    "Sharing",
     "Sweep",
     "SweepConfig",
     "droop_kvar",
+    "problem",
 ]
