@@ -2,7 +2,7 @@
 
 from edge_agent._agent import Agent, AgentConfig, load_config
 from edge_agent._base import InputError, Problem, RunError
-from edge_agent._core import Apply, Effect, Notice, Reading, Send
+from edge_agent._core import Apply, Effect, Notice, Reading, Send, Setpoint
 from edge_agent._wire import Status
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "Reading",
     "RunError",
     "Send",
+    "Setpoint",
     "Status",
     "load_config",
 ]

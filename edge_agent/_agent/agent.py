@@ -12,8 +12,8 @@ from pydantic import ValidationError
 from edge_agent._agent.config import AgentConfig
 from edge_agent._agent.diagnosis import diagnose
 from edge_agent._base import PeerError
-from edge_agent._controllers import Controller, Paper, Ports, Sweep, droop_kvar
-from edge_agent._core import Effect, Envelope, Links, Notice, Reading, Terminal, capability_kvar
+from edge_agent._controllers import Controller, Paper, Ports, Sweep, follow_curve
+from edge_agent._core import Effect, Envelope, Links, Notice, Reading, Setpoint, Terminal, capability
 from edge_agent._wire import LinkStatus, Mode, Status
 
 # Times, in periods, before the agent gives up on coordination and follows its local curve.
@@ -44,7 +44,7 @@ class Agent:
         self._controller = _build_controller(config, ports, now_s)
         self._law: Mode = "off"  # Who last chose the set-point.
         self._usable = False
-        self._wanted_kvar = 0.0
+        self._wanted = Setpoint()
         self._alone = True
         self._fall_back_s = now_s + _ALONE_AT_BOOT * config.period_s if self._controller else inf
         self._tick_s = now_s + config.period_s
@@ -106,7 +106,7 @@ class Agent:
 
     def status(self, now_s: float) -> Status:
         limits, reading, controller = self.config.limits, self._terminal.latest(now_s), self._controller
-        q_min, q_max = capability_kvar(limits, reading) if reading else (limits.q_min_kvar, limits.q_max_kvar)
+        q_min, q_max = capability(limits, reading)[:2] if reading else (limits.q_min_kvar, limits.q_max_kvar)
         return Status(
             agent=self.config.name,
             mode=self.mode,
@@ -115,9 +115,12 @@ class Agent:
             period_s=self._period_s,
             speed=self.config.demo.speed if self.config.demo else None,
             v_pu=reading.v_pu if reading else None,
+            v_low_pu=reading.v_low_pu if reading else None,
+            v_phases_pu=reading.v_phases_pu if reading else None,
             p_kw=reading.p_kw if reading else None,
             q_kvar=reading.q_kvar if reading else None,
-            setpoint_kvar=self._terminal.setpoint_kvar,
+            setpoint_kvar=self._terminal.setpoint.q_kvar,
+            limit_kw=self._terminal.setpoint.limit_kw,
             q_min_kvar=q_min,
             q_max_kvar=q_max,
             v_min_pu=limits.v_min_pu,
@@ -182,15 +185,15 @@ class Agent:
         self._usable = reading is not None
         return reading
 
-    def _decide(self, q_kvar: float, now_s: float) -> None:
+    def _decide(self, wanted: Setpoint, now_s: float) -> None:
         """The controller has ended a step."""
         if self._alone:
             return
         self._decided_s = now_s
         if reading := self._refresh_usable(now_s):
             self._change_law("coordinated")
-            self._wanted_kvar = q_kvar
-            self._outbox.append(self._terminal.apply(q_kvar, reading, now_s))
+            self._wanted = wanted
+            self._outbox.append(self._terminal.apply(wanted, reading, now_s))
             self._count_step(now_s)
 
     def _fall_back(self) -> None:
@@ -218,11 +221,11 @@ class Agent:
             if long_alone or now_s - self._decided_s > _UNDECIDED * self._period_s:
                 self._fall_back()
             if self._law == "local":
-                q_kvar = droop_kvar(self.config.droop.curve, self._terminal, reading, self._period_s)
-                self._outbox.append(self._terminal.apply(q_kvar, reading, now_s))
+                wanted = follow_curve(self.config.droop, self._terminal, reading, self._period_s)
+                self._outbox.append(self._terminal.apply(wanted, reading, now_s))
                 self._count_step(now_s)
             elif self._law == "coordinated" and now_s - self._terminal.applied_s > self._period_s:
-                self._outbox.append(self._terminal.apply(self._wanted_kvar, reading, now_s))
+                self._outbox.append(self._terminal.apply(self._wanted, reading, now_s))
         self._report(diagnose(self._terminal, self._links, self._controller, self.mode, now_s))
 
     def _count_step(self, now_s: float) -> None:

@@ -13,8 +13,8 @@ from typing import NamedTuple
 from edge_agent._agent import AgentConfig, load_config
 from edge_agent._base import InputError, Problem, RunError, Stop, stop_on_signals, validate
 from edge_agent._broker import Connection
-from edge_agent._core import Reading, capability_kvar, guard
-from edge_agent._drivers import Driver, open_driver
+from edge_agent._core import Reading, Setpoint, capability, guard
+from edge_agent._drivers import Actuator, Sensor, open_driver
 from edge_agent._gateway import ask_running_agent
 from edge_agent._settings import MqttDriverConfig, PlantDriverConfig, SunSpecDriverConfig
 
@@ -83,13 +83,16 @@ class _Bench:
     def __init__(
         self,
         config: AgentConfig,
-        driver: Driver,
+        driver: Sensor,
         stop: Stop,
         pause: Callable[[float], None],
         broker_problems: Callable[[], list[str]],
     ) -> None:
         self._config = config
-        self._driver = driver
+        if not isinstance(driver, Actuator):
+            raise RunError("this device only measures, so there is no set-point to test")
+        self._driver: Sensor = driver
+        self._actuator: Actuator = driver
         self._stop = stop
         self._pause = pause
         self._broker_problems = broker_problems
@@ -97,7 +100,7 @@ class _Bench:
 
     def run(self, step_kvar: float | None, hold_s: float) -> list[Plateau]:
         reading = self._next_reading()
-        low, high = capability_kvar(self._config.limits, reading)
+        low, high, *_ = capability(self._config.limits, reading)
         step_kvar = step_kvar or _SHARE_OF_RANGE * max(-low, high)
         low, high = max(low, -step_kvar), min(high, step_kvar)
         if low == high:
@@ -123,8 +126,8 @@ class _Bench:
         while self._now_s() < start_s + hold_s or not settled:
             if self._now_s() >= renew_s:
                 renew_s = self._now_s() + config.period_s
-                order = guard(q_kvar, config.limits, reading, config.period_s)
-                self._driver.set_q(order.q_kvar, valid_for_s=order.valid_for_s)
+                order = guard(Setpoint(q_kvar), config.limits, reading, config.period_s)
+                self._actuator.apply(order.setpoint, valid_for_s=order.valid_for_s)
             reading = self._next_reading()
             if self._now_s() >= start_s + hold_s / 2:
                 settled.append(reading)

@@ -11,7 +11,7 @@ from edge_agent._controllers.config import (
     Segment,
     SweepConfig,
 )
-from edge_agent._controllers.droop import CURVES, droop_kvar
+from edge_agent._controllers.droop import CURVES, follow_curve
 from edge_agent._controllers.newton import problem
 from edge_agent._controllers.newton.problem import Sharing
 from edge_agent._controllers.paper import Paper
@@ -32,6 +32,6 @@ __all__ = [
     "Sharing",
     "Sweep",
     "SweepConfig",
-    "droop_kvar",
+    "follow_curve",
     "problem",
 ]

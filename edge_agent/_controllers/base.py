@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from edge_agent._core import Links, Terminal
+from edge_agent._core import Links, Setpoint, Terminal
 from edge_agent._wire import Shortfall
 
 _Message = TypeVar("_Message")
@@ -19,7 +19,7 @@ class Ports:
     period_s: float
     links: Links
     terminal: Terminal
-    decide: Callable[[float, float], None]  # Ends a step: the reactive power wanted, and the time.
+    decide: Callable[[Setpoint, float], None]  # Ends a step: what is wanted, and the time.
 
 
 class Controller(ABC, Generic[_Message]):

@@ -3,8 +3,8 @@
 from math import exp, log
 from typing import NamedTuple
 
-from edge_agent._controllers.config import CurveName
-from edge_agent._core import Reading, Terminal
+from edge_agent._controllers.config import CurveName, DroopConfig
+from edge_agent._core import Reading, Setpoint, Terminal
 
 
 class Curve(NamedTuple):
@@ -23,9 +23,9 @@ CURVES: dict[CurveName, Curve] = {
 _STRIDE_MAX = 0.7
 
 
-def droop_kvar(name: CurveName, terminal: Terminal, reading: Reading, period_s: float) -> float:
+def follow_curve(config: DroopConfig, terminal: Terminal, reading: Reading, period_s: float) -> Setpoint:
     """The next set-point: one period's move from the last one towards the curve."""
-    curve, limits = CURVES[name], terminal.limits
+    curve, limits = CURVES[config.curve], terminal.limits
     inject_kvar, absorb_kvar = limits.q_max_kvar, limits.q_min_kvar
     if curve.share_of_rating and limits.rating_kva:
         inject_kvar = curve.share_of_rating * limits.rating_kva
@@ -34,7 +34,8 @@ def droop_kvar(name: CurveName, terminal: Terminal, reading: Reading, period_s: 
     under = (dead_low - (reading.v_low_pu or reading.v_pu)) / (dead_low - full_low)
     over = (reading.v_pu - dead_high) / (full_high - dead_high)
     target_kvar = inject_kvar * min(1.0, max(0.0, under)) + absorb_kvar * min(1.0, max(0.0, over))
-    if abs(target_kvar - terminal.requested_kvar) < 1e-6 * terminal.span_kvar:
-        return target_kvar  # Arrive, where a first-order lag would creep on for ever.
+    last_kvar = terminal.requested.q_kvar
+    if abs(target_kvar - last_kvar) < 1e-6 * terminal.span_kvar:
+        return Setpoint(target_kvar)  # Arrive, where a first-order lag would creep on for ever.
     lag = exp(-period_s / curve.time_constant_s) if curve.time_constant_s else 0.0
-    return terminal.requested_kvar + min(_STRIDE_MAX, 1 - lag) * (target_kvar - terminal.requested_kvar)
+    return Setpoint(last_kvar + min(_STRIDE_MAX, 1 - lag) * (target_kvar - last_kvar))

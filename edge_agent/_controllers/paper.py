@@ -13,7 +13,7 @@ from pydantic import Field
 from edge_agent._controllers.base import Controller, Ports
 from edge_agent._controllers.config import PaperConfig
 from edge_agent._controllers.steps import StepNumber, is_later, next_step
-from edge_agent._core import Body, Role
+from edge_agent._core import Body, Role, Setpoint
 
 _MULTIPLIER_MAX = 1e12  # Unstable gains and wild neighbours stop here, short of overflow.
 _ROUNDS_END = 0.8  # In periods. Rounds that have not happened by then are left out.
@@ -103,7 +103,7 @@ class Paper(Controller[Mu]):
             under_pu = terminal.limits.v_min_pu - (reading.v_low_pu or reading.v_pu)
             self._lambda_min = _project(self._lambda_min + alpha * under_pu)
             self._lambda_max = _project(self._lambda_max + alpha * (reading.v_pu - terminal.limits.v_max_pu))
-        self._q_min_kvar, self._q_max_kvar = terminal.range_kvar(reading) if reading else (0.0, 0.0)
+        self._q_min_kvar, self._q_max_kvar = terminal.capability(reading)[:2] if reading else (0.0, 0.0)
         self._step, self._round, self._began_s = step, 0, now_s
         self.deadline_s = now_s + _ROUNDS_END * self._ports.period_s
         self._partners = [name for name in self._config.neighbours if self._ports.links.is_up(name)]
@@ -137,4 +137,4 @@ class Paper(Controller[Mu]):
             self.round_s = (now_s - self._began_s) / self._round
         self._round = None
         self.deadline_s = self._began_s + self._ports.period_s
-        self._ports.decide(self._q_hat_kvar, now_s)
+        self._ports.decide(Setpoint(self._q_hat_kvar), now_s)

@@ -1,13 +1,14 @@
 """What every controller works with: readings, limits, the guard, effects and links. Free of I/O."""
 
 from edge_agent._core.effects import Apply, Effect, Notice, Send
-from edge_agent._core.guard import HOLD_PERIODS, capability_kvar, guard
+from edge_agent._core.guard import HOLD_PERIODS, capability, guard
 from edge_agent._core.limits import POWER_MAX, Limits
 from edge_agent._core.link.channel import Role
 from edge_agent._core.link.envelope import Body, Envelope
 from edge_agent._core.link.links import Links
 from edge_agent._core.phases import VoltageSpan, voltage_span
-from edge_agent._core.reading import Reading
+from edge_agent._core.reading import ByPhase, Reading
+from edge_agent._core.setpoint import Capability, Setpoint
 from edge_agent._core.terminal import Terminal
 
 __all__ = [
@@ -15,6 +16,8 @@ __all__ = [
     "POWER_MAX",
     "Apply",
     "Body",
+    "ByPhase",
+    "Capability",
     "Effect",
     "Envelope",
     "Limits",
@@ -23,9 +26,10 @@ __all__ = [
     "Reading",
     "Role",
     "Send",
+    "Setpoint",
     "Terminal",
     "VoltageSpan",
-    "capability_kvar",
+    "capability",
     "guard",
     "voltage_span",
 ]

@@ -5,9 +5,10 @@ from math import inf
 
 from edge_agent._core.effects import Apply
 from edge_agent._core.following import Following
-from edge_agent._core.guard import HOLD_PERIODS, capability_kvar, guard
+from edge_agent._core.guard import HOLD_PERIODS, capability, guard
 from edge_agent._core.limits import POWER_MAX, Limits
 from edge_agent._core.reading import Reading
+from edge_agent._core.setpoint import Capability, Setpoint
 
 _READINGS_KEPT = 16
 _FRESH = 1.5  # In periods, so that a device that reports once a period may be a little late.
@@ -22,24 +23,17 @@ class Terminal:
         self.following = Following(self.span_kvar)
         self.history: deque[tuple[float, Reading]] = deque(maxlen=_READINGS_KEPT)
         self.implausible = False  # Whether the newest reading was thrown away.
-        self.requested_kvar = 0.0  # The last request, after the ramp.
-        self.setpoint_kvar = 0.0
+        self.requested = Setpoint()  # The last request, after the guard and the ramp.
+        self.setpoint = Setpoint()  # What the inverter was told, which makes up for its offset.
         self.applied_s = -inf
         self._period_s = period_s
-        self._q_plausible_kvar = 10 + 3 * max(self.span_kvar, limits.rating_kva or 0)
+        size_kva = max(self.span_kvar, limits.rating_kva or 0, limits.size_kw)
+        self._q_plausible_kvar = 10 + 3 * size_kva if size_kva else POWER_MAX  # A meter has no size.
         self._ramping = False
         self._judge_after_s = inf
 
     def take(self, reading: Reading, now_s: float) -> None:
-        # Comparisons with NaN are false, so these ranges also demand finite values.
-        v_pu, p_kw, q_kvar, _, v_low_pu, q_min_kvar, q_max_kvar = reading
-        self.implausible = not (
-            _PLAUSIBLE_MIN_PU <= (v_pu if v_low_pu is None else v_low_pu) <= v_pu <= _PLAUSIBLE_MAX_PU
-            and -POWER_MAX <= p_kw <= POWER_MAX
-            and -self._q_plausible_kvar <= q_kvar <= self._q_plausible_kvar
-            and (q_min_kvar is None or -inf < q_min_kvar < inf)
-            and (q_max_kvar is None or -inf < q_max_kvar < inf)
-        )
+        self.implausible = not self._is_plausible(reading)
         if not self.implausible:
             self.history.append((now_s, reading))
 
@@ -54,31 +48,27 @@ class Terminal:
         reading = self.latest(now_s)
         return reading if reading and reading.enabled else None
 
-    def range_kvar(self, reading: Reading) -> tuple[float, float]:
+    def capability(self, reading: Reading) -> Capability:
         """What a controller may plan with."""
-        return self.following.narrow(*capability_kvar(self.limits, reading))
+        low, high, limit_min_kw, peak_kw = capability(self.limits, reading)
+        return Capability(*self.following.narrow(low, high), limit_min_kw, peak_kw)
 
     def start_ramp(self) -> None:
         """Limit the rate of change until the set-point has caught up with the requests."""
         self._ramping = True
 
-    def apply(self, request_kvar: float, reading: Reading, now_s: float) -> Apply:
+    def apply(self, request: Setpoint, reading: Reading, now_s: float) -> Apply:
         if now_s >= self._judge_after_s:
-            self.following.judge(self.setpoint_kvar, reading.q_kvar)
+            self.following.judge(self.setpoint.q_kvar, reading.q_kvar)
             self._judge_after_s = inf
-        effect = guard(request_kvar, self.limits, reading, self._period_s)
-        request_kvar = effect.q_kvar
-        if self._ramping:
-            stride_kvar = _RAMP_PER_PERIOD * self.span_kvar
-            change_kvar = request_kvar - self.requested_kvar
-            self._ramping = abs(change_kvar) > stride_kvar / 4
-            stride_kvar *= min(1.0, (now_s - self.applied_s) / self._period_s)
-            request_kvar = self.requested_kvar + max(-stride_kvar, min(change_kvar, stride_kvar))
-        if (setpoint_kvar := self.following.setpoint_for(request_kvar)) != effect.q_kvar:
-            effect = guard(setpoint_kvar, self.limits, reading, self._period_s)
-        if effect.q_kvar != self.setpoint_kvar or self._judge_after_s == inf:
+        effect = guard(request, self.limits, reading, self._period_s)
+        q_kvar = self._ramp(effect.q_kvar, now_s) if self._ramping else effect.q_kvar
+        self.requested = Setpoint(q_kvar, effect.limit_kw)
+        if (trimmed_kvar := self.following.setpoint_for(q_kvar)) != effect.q_kvar:
+            effect = guard(Setpoint(trimmed_kvar, effect.limit_kw), self.limits, reading, self._period_s)
+        if effect.q_kvar != self.setpoint.q_kvar or self._judge_after_s == inf:
             self._judge_after_s = now_s + self._period_s / 2
-        self.requested_kvar, self.setpoint_kvar, self.applied_s = request_kvar, effect.q_kvar, now_s
+        self.setpoint, self.applied_s = effect.setpoint, now_s
         return effect
 
     def expire(self, now_s: float) -> bool:
@@ -86,6 +76,27 @@ class Terminal:
         self._judge_after_s = inf
         if not HOLD_PERIODS * self._period_s <= now_s - self.applied_s < inf:
             return False
-        self.requested_kvar = self.setpoint_kvar = 0.0
+        self.requested = self.setpoint = Setpoint()
         self.applied_s, self._ramping = -inf, False
         return True
+
+    def _ramp(self, q_kvar: float, now_s: float) -> float:
+        stride_kvar = _RAMP_PER_PERIOD * self.span_kvar
+        change_kvar = q_kvar - self.requested.q_kvar
+        self._ramping = abs(change_kvar) > stride_kvar / 4
+        stride_kvar *= min(1.0, (now_s - self.applied_s) / self._period_s)
+        return self.requested.q_kvar + max(-stride_kvar, min(change_kvar, stride_kvar))
+
+    def _is_plausible(self, reading: Reading) -> bool:
+        # Comparisons with NaN are false, so these ranges also demand finite values.
+        v_pu, p_kw, q_kvar, _, v_low_pu, q_min_kvar, q_max_kvar, v_phases_pu, p_phases, q_phases, *_ = reading
+        return (
+            _PLAUSIBLE_MIN_PU <= (v_pu if v_low_pu is None else v_low_pu) <= v_pu <= _PLAUSIBLE_MAX_PU
+            and -POWER_MAX <= p_kw <= POWER_MAX
+            and -self._q_plausible_kvar <= q_kvar <= self._q_plausible_kvar
+            and (q_min_kvar is None or -inf < q_min_kvar < inf)
+            and (q_max_kvar is None or -inf < q_max_kvar < inf)
+            and (v_phases_pu is None or all(_PLAUSIBLE_MIN_PU <= v <= _PLAUSIBLE_MAX_PU for v in v_phases_pu))
+            and (p_phases is None or all(-POWER_MAX <= p <= POWER_MAX for p in p_phases))
+            and (q_phases is None or all(-POWER_MAX <= q <= POWER_MAX for q in q_phases))
+        )

@@ -1,26 +1,31 @@
-"""The small interface between an agent and its inverter."""
+"""The small interface between an agent and its device."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
-from edge_agent._core import Reading
+from edge_agent._core import Reading, Setpoint
 
 
-class Driver(Protocol):
-    """No method but `close` may block: they are called between rounds with the neighbours."""
+class Sensor(Protocol):
+    """What every driver offers. Only `close` may block: the rest is called between neighbours' messages."""
 
     @property
     def problem(self) -> str | None:
-        """What is wrong with the inverter at present, as a sentence that stays the same meanwhile."""
+        """What is wrong with the device at present, as a sentence that stays the same meanwhile."""
 
     def poll(self) -> Reading | None:
         """The newest reading, once. A stale or retained one is never returned."""
 
-    def set_q(self, q_kvar: float, *, valid_for_s: float) -> None:
-        """Have the inverter hold this output, and drop it by itself unless it is renewed."""
-
     def close(self) -> None:
-        """Hand the inverter back."""
+        """Let go of the device, and hand it back if it holds a set-point."""
+
+
+@runtime_checkable
+class Actuator(Protocol):
+    """What a driver also offers if its kind of device takes set-points."""
+
+    def apply(self, setpoint: Setpoint, *, valid_for_s: float) -> None:
+        """Have the inverter hold this, and drop it by itself unless it is renewed. It must not block."""
 
 
 class Bus(Protocol):

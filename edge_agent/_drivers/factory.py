@@ -3,12 +3,12 @@
 from time import monotonic
 
 from edge_agent._agent import AgentConfig
-from edge_agent._drivers.base import Bus, Driver
+from edge_agent._drivers.base import Bus, Sensor
 from edge_agent._settings import MqttDriverConfig, SunSpecDriverConfig
 from edge_agent._wire import Topics
 
 
-def open_driver(config: AgentConfig, bus: Bus) -> Driver:
+def open_driver(config: AgentConfig, bus: Bus) -> Sensor:
     """Start the configured driver. This never waits for the inverter; `problem` tells how it fares."""
     speed = config.speed
     # A gateway pays only for the memory of the driver that it uses.

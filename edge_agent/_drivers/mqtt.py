@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from edge_agent._base import PeerError
-from edge_agent._core import Reading, voltage_span
+from edge_agent._core import Reading, Setpoint, voltage_span
 from edge_agent._drivers.base import Bus
 from edge_agent._settings import MqttDriverConfig, MqttSetpoint, MqttValue
 from edge_agent._wire import PAYLOAD_BYTES_MAX
@@ -73,9 +73,9 @@ class MqttDriver:
         v_pu, v_low_pu = span.per_unit(self._config.nominal_v)
         return Reading(v_pu, p_kw, q_kvar, self._setpoint is not None and not self._asleep, v_low_pu)
 
-    def set_q(self, q_kvar: float, *, valid_for_s: float) -> None:
+    def apply(self, setpoint: Setpoint, *, valid_for_s: float) -> None:
         if self._setpoint:
-            self._bus.publish(self._setpoint.topic, _encode(self._setpoint, q_kvar, valid_for_s))
+            self._bus.publish(self._setpoint.topic, _encode(self._setpoint, setpoint.q_kvar, valid_for_s))
             self._held_until_s = self._clock() + valid_for_s
 
     def close(self) -> None:

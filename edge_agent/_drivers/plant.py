@@ -1,8 +1,8 @@
 """An inverter of the simulated plant, reached through the broker."""
 
-from edge_agent._core import Reading
+from edge_agent._core import Reading, Setpoint
 from edge_agent._drivers.base import Bus
-from edge_agent._wire import Measurement, Setpoint, Topics
+from edge_agent._wire import Measurement, SetpointMessage, Topics
 
 
 class PlantDriver:
@@ -21,14 +21,14 @@ class PlantDriver:
         reading, self._reading = self._reading, None
         return reading
 
-    def set_q(self, q_kvar: float, *, valid_for_s: float) -> None:
+    def apply(self, setpoint: Setpoint, *, valid_for_s: float) -> None:
         self._has_written = True
-        self._bus.publish(self._setpoint_topic, Setpoint(q_kvar=q_kvar, valid_for_s=valid_for_s).encode())
+        message = SetpointMessage(q_kvar=setpoint.q_kvar, limit_kw=setpoint.limit_kw, valid_for_s=valid_for_s)
+        self._bus.publish(self._setpoint_topic, message.encode())
 
     def close(self) -> None:
         if self._has_written:
-            self.set_q(0.0, valid_for_s=1.0)
+            self.apply(Setpoint(), valid_for_s=1.0)
 
     def _on_measurement(self, payload: bytes) -> None:
-        measured = Measurement.decode(payload)
-        self._reading = Reading(measured.v_pu, measured.p_kw, measured.q_kvar, measured.enabled)
+        self._reading = Reading(**Measurement.decode(payload).model_dump(exclude={"format"}))

@@ -11,7 +11,7 @@ from edge_agent._agent import AgentConfig
 from edge_agent._base import RunError, printable
 from edge_agent._broker import PROBE, Connection
 from edge_agent._core import Reading
-from edge_agent._drivers import Driver, open_driver
+from edge_agent._drivers import Sensor, open_driver
 from edge_agent._gateway.presence import ask_running_agent
 from edge_agent._wire import Status, Topics
 
@@ -135,7 +135,7 @@ class _Check:
             causes = f"is its agent running, does it list {config.name}, and may this agent read {topic}?"
             self._say("MEND", "neighbours", f"{peer} does not answer: {causes}")
 
-    def _try_inverter(self, driver: Driver) -> None:
+    def _try_inverter(self, driver: Sensor) -> None:
         def has_reading() -> bool:
             self._reading = self._reading or driver.poll()
             return self._reading is not None

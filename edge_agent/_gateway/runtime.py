@@ -11,7 +11,7 @@ from edge_agent._agent import Agent, AgentConfig
 from edge_agent._base import Heartbeat, SayOnce, Stop
 from edge_agent._broker import PROBE, PROBE_ANSWER, Connection
 from edge_agent._core import Apply, Effect, Reading, Send
-from edge_agent._drivers import open_driver
+from edge_agent._drivers import Actuator, open_driver
 from edge_agent._gateway.presence import Presence
 from edge_agent._wire import Mode, Status, Topics
 
@@ -54,6 +54,7 @@ class Runtime:
         for topic, peer in self._senders.items():
             self._connection.subscribe(topic, partial(self._on_link, peer))
         self._driver = open_driver(config, self._connection)
+        self._actuator = self._driver if isinstance(self._driver, Actuator) else None
         self._driver_problem: str | None = None
         self._once = SayOnce(_log)
         self._status_s = -inf
@@ -118,7 +119,8 @@ class Runtime:
             if isinstance(effect, Send):
                 self._send(effect, now_s)
             elif isinstance(effect, Apply):
-                self._driver.set_q(effect.q_kvar, valid_for_s=effect.valid_for_s)
+                if self._actuator:
+                    self._actuator.apply(effect.setpoint, valid_for_s=effect.valid_for_s)
             else:
                 _log.warning(effect.text)
 

@@ -1,4 +1,4 @@
-"""What agents exchange with the plant and tell observers. Link messages are in `_link`."""
+"""What agents exchange with the plant and tell observers. Link messages are in `_core/link`."""
 
 from typing import Literal, Self
 
@@ -45,11 +45,16 @@ class Measurement(Payload):
     p_kw: float
     q_kvar: float
     enabled: bool = True  # False while the inverter takes no set-points.
+    v_low_pu: float | None = None
+    v_phases_pu: tuple[float, float, float] | None = None
+    p_phases_kw: tuple[float, float, float] | None = None
+    q_phases_kvar: tuple[float, float, float] | None = None
 
 
-class Setpoint(Payload):
+class SetpointMessage(Payload):
     q_kvar: float
     valid_for_s: float = Field(gt=0)
+    limit_kw: float | None = Field(default=None, ge=0)
 
 
 class Shortfall(Wire):
@@ -77,10 +82,13 @@ class Status(Payload):
     boot: str | None = None
     period_s: float | None = None
     speed: float | None = None  # Only in demos: agent seconds in a real second.
-    v_pu: float | None = None
+    v_pu: float | None = None  # The highest phase.
+    v_low_pu: float | None = None  # The lowest, where it differs.
+    v_phases_pu: tuple[float, float, float] | None = None
     p_kw: float | None = None
     q_kvar: float | None = None
     setpoint_kvar: float | None = None
+    limit_kw: float | None = None
     q_min_kvar: float | None = None
     q_max_kvar: float | None = None
     v_min_pu: float | None = None

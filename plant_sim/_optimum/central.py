@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edge_agent._core import HOLD_PERIODS, Limits, Reading, Terminal
+from edge_agent._core import HOLD_PERIODS, Limits, Reading, Setpoint, Terminal
 from edge_agent._wire import Mode
 from plant_sim._model import Scenario
 from plant_sim._optimum.dispatch import Band, cost_matrix, dispatch
@@ -57,12 +57,13 @@ class Central:
             return setpoints_kvar
 
         wanted_kvar, feasible = self._solve(trusted)
-        last_kvar = np.array([terminal.requested_kvar for terminal in self._terminals])
+        last_kvar = np.array([terminal.requested.q_kvar for terminal in self._terminals])
         gap_kvar = np.where(enabled, wanted_kvar - last_kvar, 0)
         next_kvar = last_kvar + self._adapt_stride(gap_kvar) * gap_kvar
         for index, (terminal, reading) in enumerate(zip(self._terminals, trusted, strict=True)):
             if reading and reading.enabled:
-                setpoints_kvar[index] = terminal.apply(next_kvar.item(index), reading, self._now_s).q_kvar
+                request = Setpoint(next_kvar.item(index))
+                setpoints_kvar[index] = terminal.apply(request, reading, self._now_s).q_kvar
                 self.modes[index] = "coordinated" if feasible else "infeasible"
         return setpoints_kvar
 
@@ -80,7 +81,9 @@ class Central:
             if reading is None:
                 rows.append((1.0, 0.0, 0.0, 0.0))
             else:
-                limits = terminal.range_kvar(reading) if reading.enabled else (reading.q_kvar, reading.q_kvar)
+                limits = (
+                    terminal.capability(reading)[:2] if reading.enabled else (reading.q_kvar, reading.q_kvar)
+                )
                 rows.append((reading.v_pu, reading.q_kvar, *limits))
         v_pu, q_kvar, low_kvar, high_kvar = np.array(rows).T
         seen = np.array([reading is not None for reading in readings])

@@ -101,7 +101,7 @@ class Plant:
             v_pu += self._noise.normal(0, noise_pu, len(v_pu))
         enabled = self._awake & (self.control_on and self.time_s >= self.scenario.control.start_s)
         columns = (v_pu, p_kw, q_kvar, enabled, np.full(len(v_pu), None), q_min_kvar, q_max_kvar)
-        return list(map(Reading._make, zip(*(column.tolist() for column in columns), strict=True)))
+        return list(map(Reading, *(column.tolist() for column in columns)))
 
     def state(self) -> GridState:
         return self.solve(self._outputs.q_kvar)

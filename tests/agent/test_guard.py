@@ -7,13 +7,14 @@ from hypothesis import strategies as st
 from edge_agent._core.guard import guard
 from edge_agent._core.limits import Limits
 from edge_agent._core.reading import Reading
+from edge_agent._core.setpoint import Setpoint
 
 LIMITS = Limits(q_min_kvar=-6, q_max_kvar=4, rating_kva=10)
 
 
 @given(st.floats(), st.floats(-20, 20))
 def test_any_request_ends_finite_within_the_rating_and_expiring(request_kvar, p_kw):
-    q_kvar, valid_for_s = guard(request_kvar, LIMITS, Reading(1.0, p_kw, 0.0), period_s=10)
+    q_kvar, valid_for_s = guard(Setpoint(request_kvar), LIMITS, Reading(1.0, p_kw, 0.0), period_s=10)
     assert -6 <= q_kvar <= 4
     assert math.hypot(p_kw, q_kvar) <= max(10, abs(p_kw)) + 1e-9
     assert valid_for_s == 30
@@ -33,4 +34,4 @@ def test_any_request_ends_finite_within_the_rating_and_expiring(request_kvar, p_
     ],
 )
 def test_the_tightest_limit_counts(request_kvar, reading, expected_kvar):
-    assert guard(request_kvar, LIMITS, reading, period_s=10).q_kvar == pytest.approx(expected_kvar)
+    assert guard(Setpoint(request_kvar), LIMITS, reading, period_s=10).q_kvar == pytest.approx(expected_kvar)

@@ -7,6 +7,7 @@ import pytest
 from support.broker import Mosquitto, Spy, wait_until
 from support.inverters import IDLE_PU, P_KW, PU_PER_KVAR, SunSpecSite, Terminals
 
+from edge_agent import Setpoint
 from edge_agent._agent.config import AgentConfig
 from edge_agent._broker.connection import Connection
 from edge_agent._drivers.factory import open_driver
@@ -107,13 +108,13 @@ def test_a_reading_is_returned_once(rig):
 
 
 def test_a_setpoint_holds_for_its_time_and_no_longer(rig):
-    rig.driver.set_q(-2.5, valid_for_s=300)
+    rig.driver.apply(Setpoint(-2.5), valid_for_s=300)
     rig.until(lambda: rig.site.q_kvar == -2.5)
     assert [rig.site.step(299), rig.site.step(2)] == [-2.5, 0]
 
 
 def test_closing_hands_the_inverter_back(rig):
-    rig.driver.set_q(3, valid_for_s=300)
+    rig.driver.apply(Setpoint(3), valid_for_s=300)
     rig.until(lambda: rig.site.q_kvar == 3)
     rig.driver.close()
     rig.until(lambda: rig.site.q_kvar == 0)
@@ -142,7 +143,7 @@ def test_only_reading_never_writes(rig):
 @pytest.mark.parametrize("kind", REAL_DRIVERS)
 def test_a_watched_inverter_is_never_written_to(rig_for, kind):
     rig = rig_for(kind, watch_only=True)
-    rig.driver.set_q(-2, valid_for_s=300)
+    rig.driver.apply(Setpoint(-2), valid_for_s=300)
     assert not rig.reading().enabled
     assert_closes_without_writing(rig)
 

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edge_agent import Setpoint
 from edge_agent._agent.config import AgentConfig
 from edge_agent._base.problems import InputError, PeerError
 from edge_agent._base.schema import validate
@@ -117,13 +118,13 @@ def test_no_payload_does_worse_than_being_dropped(payload):
 def test_a_setpoint_is_built_from_paths_and_constants():
     setpoint = {"topic": "set", "path": "q.var", "scale": 0.001, "decimals": 0, "valid_for_path": "q.ttl"}
     bridge = Bridge(watch_only=False, setpoint=setpoint | {"extra": {"mode": 4, "q.unit": "var"}})
-    bridge.driver.set_q(-1.2344, valid_for_s=29.5)
+    bridge.driver.apply(Setpoint(-1.2344), valid_for_s=29.5)
     assert bridge.sent == [("set", b'{"mode": 4, "q": {"unit": "var", "var": -1234, "ttl": 30}}')]
 
 
 def test_where_expiry_is_waived_the_driver_itself_sends_zero_once():
     bridge = Bridge(watch_only=False, accept_no_revert=True, setpoint={"topic": "set"})
-    bridge.driver.set_q(-1.5, valid_for_s=30)
+    bridge.driver.apply(Setpoint(-1.5), valid_for_s=30)
     for bridge.now_s in (29, 30, 31):
         bridge.driver.poll()
     bridge.driver.close()
@@ -172,5 +173,5 @@ def test_the_manuals_example_does_what_it_says():
     page = (Path(__file__).parents[2] / "docs" / "inverters.md").read_text()
     table = tomllib.loads(page.split("```toml")[1].split("```")[0])["inverter"]
     bridge = Bridge(**table, watch_only=False)
-    bridge.driver.set_q(-1.5, valid_for_s=30)
+    bridge.driver.apply(Setpoint(-1.5), valid_for_s=30)
     assert f"`{bridge.sent[0][1].decode()}`" in page

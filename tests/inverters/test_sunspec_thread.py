@@ -6,6 +6,7 @@ from contextlib import closing
 from support.broker import free_port, wait_until
 from support.inverters import SunSpecSite
 
+from edge_agent import Setpoint
 from edge_agent._drivers.sunspec.driver import SunSpecDriver
 from plant_sim._run.sunspec.server import DEVICE_FAILURE, ModbusFault
 from plant_sim._startup.sunspec_options import parse_options
@@ -28,7 +29,7 @@ def test_a_device_that_hangs_holds_up_no_call_and_then_gets_only_the_newest_setp
         site.device.read = hang
         assert hanging.wait(60)
         for q_kvar in (-1, -2, -3):
-            driver.set_q(q_kvar, valid_for_s=3000)
+            driver.apply(Setpoint(q_kvar), valid_for_s=3000)
             driver.poll()
         assert (driver.problem, site.writes) == (None, [])
         released.set()
@@ -38,7 +39,7 @@ def test_a_device_that_hangs_holds_up_no_call_and_then_gets_only_the_newest_setp
 
 def test_the_thread_never_renews_for_an_agent_that_hangs():
     with SunSpecSite("700") as site, driver_for(site.config()) as driver:
-        driver.set_q(-2, valid_for_s=3000)
+        driver.apply(Setpoint(-2), valid_for_s=3000)
         wait_until(lambda: site.step() == -2)
         for _ in range(10):
             wait_until(driver.poll)
@@ -51,7 +52,7 @@ def test_a_device_without_a_timer_is_handed_back_when_the_setpoint_runs_out():
     with SunSpecSite("100,no-revert") as site, driver_for(site.config()) as driver:
 
         def renewed():
-            driver.set_q(-2, valid_for_s=30)
+            driver.apply(Setpoint(-2), valid_for_s=30)
             return site.step() == -2
 
         wait_until(renewed)
@@ -66,7 +67,7 @@ def test_a_refused_setpoint_is_reported_and_tried_again():
             raise ModbusFault(DEVICE_FAILURE)
 
         site.device.write = refuse
-        driver.set_q(-2, valid_for_s=3000)
+        driver.apply(Setpoint(-2), valid_for_s=3000)
         assert "device failure" in wait_until(lambda: driver.problem)
         site.device.write = write
         wait_until(lambda: site.step() == -2 and driver.problem is None)

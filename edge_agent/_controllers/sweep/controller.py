@@ -30,6 +30,7 @@ from edge_agent._controllers.sweep.messages import (
 )
 from edge_agent._controllers.sweep.sampling import Sample, Sampler
 from edge_agent._controllers.sweep.tree import LocalTree
+from edge_agent._core import Setpoint
 from edge_agent._wire import Shortfall
 
 # Times, in periods.
@@ -88,7 +89,7 @@ class Sweep(Controller[Message]):
         period_s = self._ports.period_s
         self.deadline_s = now_s + period_s
         if self._resting and not self._needs_step(now_s):
-            self._ports.decide(0.0, now_s)
+            self._ports.decide(Setpoint(), now_s)
         elif self._family.parent is not None:
             if now_s - self._began_s > _OVERDUE * period_s:
                 self._wake(now_s)  # A new parent may be resting.
@@ -228,11 +229,11 @@ class Sweep(Controller[Message]):
 
     def _stride_towards_plan(self, stride: float, now_s: float) -> None:
         terminal, plan_kvar = self._ports.terminal, self._iterate.plan_kvar
-        move_kvar = plan_kvar - terminal.requested_kvar
+        move_kvar = plan_kvar - terminal.requested.q_kvar
         self._move_before_kvar, self._last_move_kvar = self._last_move_kvar, move_kvar
         if abs(move_kvar) <= _NEGLIGIBLE / 10 * terminal.span_kvar or self._resting:
             stride = 1.0  # Reach zero or a limit exactly, and not only in the long run.
-        self._ports.decide(plan_kvar - (1 - stride) * move_kvar, now_s)
+        self._ports.decide(Setpoint(plan_kvar - (1 - stride) * move_kvar), now_s)
 
     def _own_tally(self, sample: Sample | None) -> Tally:
         if sample is None:
@@ -244,5 +245,5 @@ class Sweep(Controller[Message]):
             swing_norm=wire(self._move_before_kvar**2),
             worst=Shortfall(place=self._ports.name, by_pu=by_pu) if by_pu else None,
             wound=self._verdict.wound,
-            idle=abs(terminal.requested_kvar) <= _NEGLIGIBLE * terminal.span_kvar,
+            idle=abs(terminal.requested.q_kvar) <= _NEGLIGIBLE * terminal.span_kvar,
         )

@@ -61,7 +61,7 @@ class Sampler:
         spread_pu = fmean(reading.v_pu - (reading.v_low_pu or reading.v_pu) for reading in window)
         lift_pu = min(terminal.limits.v_min_pu - (high_pu - spread_pu), headroom_pu)
         q_kvar = fmean(reading.q_kvar for reading in window)
-        return Sample(lift_pu, headroom_pu, q_kvar, *terminal.range_kvar(latest))
+        return Sample(lift_pu, headroom_pu, q_kvar, *terminal.capability(latest)[:2])
 
     def _learn_noise(self) -> None:
         # The median overlooks the few steps that are real changes.

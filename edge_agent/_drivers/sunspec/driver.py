@@ -6,7 +6,7 @@ from collections.abc import Callable
 from time import monotonic
 from typing import NamedTuple
 
-from edge_agent._core import Reading
+from edge_agent._core import Reading, Setpoint
 from edge_agent._drivers.sunspec.connection import DeviceError
 from edge_agent._drivers.sunspec.inverter import SAMPLES_PER_PERIOD, Inverter
 from edge_agent._settings import SunSpecDriverConfig
@@ -18,7 +18,7 @@ _log = logging.getLogger(__name__)
 
 
 class _Order(NamedTuple):
-    q_kvar: float
+    setpoint: Setpoint
     valid_for_s: float
     expires_s: float  # On the real monotonic clock.
 
@@ -55,10 +55,10 @@ class SunSpecDriver:
             newest, self._reading = self._reading, None
         return newest[0] if newest and monotonic() - newest[1] <= self._period_s else None
 
-    def set_q(self, q_kvar: float, *, valid_for_s: float) -> None:
+    def apply(self, setpoint: Setpoint, *, valid_for_s: float) -> None:
         if not self._config.watch_only:
             with self._changed:
-                self._order = _Order(q_kvar, valid_for_s, monotonic() + valid_for_s / self._speed)
+                self._order = _Order(setpoint, valid_for_s, monotonic() + valid_for_s / self._speed)
                 self._changed.notify()
 
     def close(self) -> None:
@@ -99,7 +99,9 @@ class SunSpecDriver:
             self._write_fault = None
             return True
         self._held_until_s = order.expires_s
-        self._write_fault = self._attempt(lambda: self._inverter.apply(order.q_kvar, order.valid_for_s))
+        self._write_fault = self._attempt(
+            lambda: self._inverter.apply(order.setpoint.q_kvar, order.valid_for_s)
+        )
         return self._write_fault is None
 
     def _sample(self) -> None:

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from edge_agent._broker import Connection
 from edge_agent._core import Reading
-from edge_agent._wire import Measurement, Setpoint, Topics
+from edge_agent._wire import Measurement, SetpointMessage, Topics
 
 
 class Terminals(Protocol):
@@ -20,7 +20,7 @@ class BrokerTerminals:
     def __init__(self, topics: Topics, names: Sequence[str], connection: Connection) -> None:
         self._connection = connection
         self._measurement_topics = [topics.measurement(name) for name in names]
-        self._setpoints: dict[int, Setpoint] = {}
+        self._setpoints: dict[int, SetpointMessage] = {}
         for index, name in enumerate(names):
             connection.subscribe(topics.setpoint(name), partial(self._on_setpoint, index))
 
@@ -36,4 +36,4 @@ class BrokerTerminals:
         return [(index, setpoint.q_kvar, setpoint.valid_for_s) for index, setpoint in setpoints.items()]
 
     def _on_setpoint(self, index: int, payload: bytes) -> None:
-        self._setpoints[index] = Setpoint.decode(payload)
+        self._setpoints[index] = SetpointMessage.decode(payload)

@@ -1,0 +1,19 @@
+"""What is asked of an inverter, and what may be. Both go from controller through guard to driver."""
+
+from typing import NamedTuple
+
+
+class Setpoint(NamedTuple):
+    """The default is what an inverter does when left alone."""
+
+    q_kvar: float = 0.0
+    limit_kw: float | None = None  # The most active power that it may deliver. None: all that it has.
+
+
+class Capability(NamedTuple):
+    """The set-points that are allowed now. The reactive range holds zero."""
+
+    q_min_kvar: float
+    q_max_kvar: float
+    limit_min_kw: float | None = None  # The lowest limit. None where active power may not be limited.
+    peak_kw: float = 0.0  # The highest limit, which holds nothing back.
