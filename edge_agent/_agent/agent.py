@@ -5,21 +5,17 @@ the simulator from an event queue.
 """
 
 from math import inf
-from typing import Any
 
 from pydantic import ValidationError
 
 from edge_agent._agent.config import AgentConfig
-from edge_agent._agent.diagnosis import diagnose
+from edge_agent._agent.diagnosis import Problems, diagnose
+from edge_agent._agent.modes import MODE_OF, NEXT_STATE, RAMPED, Event, State
+from edge_agent._agent.patience import Patience
 from edge_agent._base import PeerError
-from edge_agent._controllers import Controller, Paper, Ports, Sweep, follow_curve
+from edge_agent._controllers import CONTROLLERS, Ports, follow_curve
 from edge_agent._core import Effect, Envelope, Links, Notice, Reading, Setpoint, Terminal, capability
 from edge_agent._wire import LinkStatus, Mode, Status
-
-# Times, in periods, before the agent gives up on coordination and follows its local curve.
-_ALONE_AT_BOOT = 2.0
-_ALONE = 0.4  # Time for a standby to step in. With a link's own timeouts it stays under three.
-_UNDECIDED = 10.0  # Neighbours answer but no step ends. A deep feeder on slow links needs a few.
 
 
 class Agent:
@@ -41,28 +37,30 @@ class Agent:
             on_change=self._on_link,
         )
         ports = Ports(config.name, config.period_s, self._links, self._terminal, self._decide)
-        self._controller = _build_controller(config, ports, now_s)
-        self._law: Mode = "off"  # Who last chose the set-point.
-        self._usable = False
+        self._kind = CONTROLLERS[config.controller]
+        build = self._kind.build
+        self._controller = build(config.tables[config.controller], ports, now_s) if build else None
+        self._state = State.IDLE
+        self._patience = Patience(config.period_s, now_s)
         self._wanted = Setpoint()
-        self._alone = True
-        self._fall_back_s = now_s + _ALONE_AT_BOOT * config.period_s if self._controller else inf
         self._tick_s = now_s + config.period_s
-        self._stepped_s = self._decided_s = now_s
+        self._stepped_s = now_s
         self._dropped = 0
-        self._problems: list[str] = []
+        self._problems: Problems = {}
 
     @property
     def deadline_s(self) -> float:
         """When `on_time` is next due. Any call may move it."""
-        controller_s = inf if self._alone or not self._controller else self._controller.deadline_s
-        return min(self._tick_s, self._fall_back_s, self._links.deadline_s, controller_s)
+        if self._controller is None:
+            return self._tick_s
+        controller_s = inf if self._patience.alone else self._controller.deadline_s
+        return min(self._tick_s, self._patience.deadline_s, self._links.deadline_s, controller_s)
 
     @property
     def mode(self) -> Mode:
-        if self._law == "coordinated" and self._controller and self._controller.shortfall:
+        if self._state is State.COORDINATED and self._controller and self._controller.shortfall:
             return "infeasible"
-        return self._law
+        return MODE_OF[self._state]
 
     @property
     def multipliers(self) -> dict[str, float]:
@@ -70,8 +68,8 @@ class Agent:
 
     def on_reading(self, reading: Reading, now_s: float) -> list[Effect]:
         self._terminal.take(reading, now_s)
-        if reading.enabled != self._usable:
-            self._refresh_usable(now_s)
+        if reading.enabled == (self._state is State.IDLE):
+            self._check_inverter(now_s)
         if self._controller:
             self._controller.on_reading(now_s)
         return self._drain()
@@ -88,17 +86,17 @@ class Agent:
 
     def on_broker(self, up: bool, now_s: float) -> list[Effect]:
         self._links.on_broker(up, now_s)
-        self._refresh_company(now_s)
+        self._patience.on_company(alone=self._links.alone, now_s=now_s)
         return self._drain()
 
     def on_time(self, now_s: float) -> list[Effect]:
         if now_s >= self._links.deadline_s:
             self._links.on_time(now_s)
-        if self._controller and not self._alone and now_s >= self._controller.deadline_s:
+        if self._controller and not self._patience.alone and now_s >= self._controller.deadline_s:
             self._controller.on_time(now_s)
-        if now_s >= self._fall_back_s:
-            self._fall_back_s = inf
-            self._fall_back()
+        if self._controller and now_s >= self._patience.deadline_s:
+            self._patience.end_wait()
+            self._on_event(Event.NO_STEP_COMING)
         if now_s >= self._tick_s:
             self._tick_s = now_s + self._period_s
             self._tick(now_s)
@@ -141,7 +139,8 @@ class Agent:
                 for peer, channel in self._links.channels.items()
             },
             dropped=self._dropped,
-            problems=self._problems,
+            problems=list(self._problems),
+            causes={text: cause for text, cause in self._problems.items() if cause},
         )
 
     def _drain(self) -> list[Effect]:
@@ -166,82 +165,75 @@ class Agent:
             self._controller.on_message(sender, message, now_s)
 
     def _on_link(self, peer: str, now_s: float) -> None:
-        self._refresh_company(now_s)
+        self._patience.on_company(alone=self._links.alone, now_s=now_s)
         if self._controller:
             self._controller.on_link(peer, now_s)
 
-    def _refresh_company(self, now_s: float) -> None:
-        alone = self._links.alone
-        if self._controller and alone != self._alone:
-            self._fall_back_s = now_s + _ALONE * self._period_s if alone else inf
-        self._alone = alone
+    def _on_event(self, event: Event) -> bool:
+        """True if the state has changed."""
+        before, after = self._state, NEXT_STATE.get((self._state, event))
+        if after is None:
+            return False
+        self._state = after
+        if (before, after) in RAMPED:
+            self._terminal.start_ramp()
+        if after is State.LOCAL:
+            self._reset_controller()
+        return True
 
-    def _refresh_usable(self, now_s: float) -> Reading | None:
+    def _reset_controller(self) -> None:
+        if self._controller:
+            self._controller.reset()
+
+    def _check_inverter(self, now_s: float) -> Reading | None:
         reading = self._terminal.usable(now_s)
-        if self._usable and not reading:
-            self._law = "off"
-            if self._controller and self._terminal.latest(now_s):  # Switched off, and not just silent.
-                self._controller.reset()
-        self._usable = reading is not None
+        if reading:
+            self._on_event(Event.INVERTER_USABLE)
+        elif self._on_event(Event.INVERTER_UNUSABLE) and self._terminal.latest(now_s):
+            self._reset_controller()  # It was switched off. One that is only silent keeps its set-point.
         return reading
 
     def _decide(self, wanted: Setpoint, now_s: float) -> None:
         """The controller has ended a step."""
-        if self._alone:
+        if self._patience.alone:
             return
-        self._decided_s = now_s
-        if reading := self._refresh_usable(now_s):
-            self._change_law("coordinated")
+        self._patience.renew(now_s)
+        if reading := self._check_inverter(now_s):
+            self._on_event(Event.STEP_ENDED)
             self._wanted = wanted
-            self._outbox.append(self._terminal.apply(wanted, reading, now_s))
+            self._apply(wanted, reading, now_s)
             self._count_step(now_s)
-
-    def _fall_back(self) -> None:
-        if self._controller and self._usable and self._law != "local":
-            self._controller.reset()
-            self._change_law("local")
-
-    def _change_law(self, law: Mode) -> None:
-        if self._law not in (law, "off"):
-            self._terminal.start_ramp()
-        self._law = law
 
     def _tick(self, now_s: float) -> None:
         """Once a period: whatever the controller is doing, keep the inverter's set-point alive."""
-        reading = self._refresh_usable(now_s)
-        if reading and self.config.controller == "droop":
-            self._law = "local"
-        if reading is None or self.config.controller == "none":
-            if self._terminal.expire(now_s) and self._controller:
-                self._controller.reset()
-            self._decided_s = now_s
-            self._count_step(now_s)
+        reading = self._check_inverter(now_s)
+        if reading and self._kind.acts:
+            self._keep_control(reading, now_s)
         else:
-            long_alone = self._alone and self._fall_back_s == inf
-            if long_alone or now_s - self._decided_s > _UNDECIDED * self._period_s:
-                self._fall_back()
-            if self._law == "local":
-                wanted = follow_curve(self.config.droop, self._terminal, reading, self._period_s)
-                self._outbox.append(self._terminal.apply(wanted, reading, now_s))
-                self._count_step(now_s)
-            elif self._law == "coordinated" and now_s - self._terminal.applied_s > self._period_s:
-                self._outbox.append(self._terminal.apply(self._wanted, reading, now_s))
+            if self._terminal.expire(now_s):
+                self._reset_controller()
+            self._patience.renew(now_s)
+            self._count_step(now_s)
         self._report(diagnose(self._terminal, self._links, self._controller, self.mode, now_s))
+
+    def _keep_control(self, reading: Reading, now_s: float) -> None:
+        if self._controller is None or self._patience.has_run_out(now_s):
+            self._on_event(Event.NO_STEP_COMING)
+        if self._state is State.LOCAL:
+            self._apply(follow_curve(self.config.droop, self._terminal, reading, self._period_s), reading, now_s)
+            self._count_step(now_s)
+        elif self._state is State.COORDINATED and now_s - self._terminal.applied_s > self._period_s:
+            self._apply(self._wanted, reading, now_s)
+
+    def _apply(self, wanted: Setpoint, reading: Reading, now_s: float) -> None:
+        self._outbox.append(self._terminal.apply(wanted, reading, now_s))
 
     def _count_step(self, now_s: float) -> None:
         self.step += 1
         self._stepped_s = now_s
 
-    def _report(self, problems: list[str]) -> None:
+    def _report(self, problems: Problems) -> None:
         if problems != self._problems:
             self._outbox += [Notice(f"over: {text}") for text in self._problems if text not in problems]
             self._outbox += [Notice(text) for text in problems if text not in self._problems]
             self._problems = problems
-
-
-def _build_controller(config: AgentConfig, ports: Ports, now_s: float) -> Controller[Any] | None:
-    if config.controller == "paper" and config.paper:
-        return Paper(config.paper, ports, now_s)
-    if config.controller == "sweep" and config.sweep:
-        return Sweep(config.sweep, ports, now_s)
-    return None

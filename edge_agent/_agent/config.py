@@ -6,11 +6,9 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from edge_agent._base import Name, Settings, read_toml, validate
-from edge_agent._controllers import DroopConfig, PaperConfig, SweepConfig
+from edge_agent._controllers import CONTROLLERS, AgentController, ControllerConfig, DroopConfig, PaperConfig, SweepConfig
 from edge_agent._core import Limits
 from edge_agent._settings import BrokerConfig, DemoConfig, DriverConfig, PlantDriverConfig
-
-AgentController = Literal["paper", "sweep", "droop", "none"]
 
 
 class AgentConfig(Settings):
@@ -29,17 +27,12 @@ class AgentConfig(Settings):
 
     @model_validator(mode="after")
     def _check_controller(self) -> Self:
-        if self.controller in ("paper", "sweep") and getattr(self, self.controller) is None:
+        if CONTROLLERS[self.controller].coordinates and self.controller not in self.tables:
             raise ValueError(f'controller "{self.controller}" needs a [{self.controller}] table')
         if self.name in self.peers:
             raise ValueError(f'"{self.name}" is listed as its own neighbour')
-        if self.sweep:
-            names = self.sweep.neighbours + self.sweep.standby_peers(self.name)
-            if twice := sorted({name for name in names if names.count(name) > 1}):
-                raise ValueError(f"[sweep] names {', '.join(twice)} in two places")
-            above = self.sweep.parent_segment
-            if above and self.name not in (child.name for child in above.children):
-                raise ValueError(f'sweep.parent_segment must list "{self.name}" among its children')
+        for controller, table in self.tables.items():
+            table.check(self.name, controller)
         return self
 
     @property
@@ -50,10 +43,19 @@ class AgentConfig(Settings):
     @property
     def peers(self) -> list[str]:
         """Everyone that this agent may have a link with, under any controller that it is set up for."""
-        names = list(self.paper.neighbours) if self.paper else []
-        if self.sweep:
-            names += self.sweep.neighbours + self.sweep.standby_peers(self.name)
-        return list(dict.fromkeys(names))
+        return list(dict.fromkeys(peer for table in self.tables.values() for peer in table.peers(self.name)))
+
+    @property
+    def tables(self) -> dict[AgentController, ControllerConfig]:
+        """Of each coordinating controller that this agent is set up for."""
+        tables = {name: getattr(self, name) for name, kind in CONTROLLERS.items() if kind.coordinates}
+        return {name: table for name, table in tables.items() if table}
+
+    @property
+    def runnable(self) -> list[AgentController]:
+        """The controllers that act, and that this agent has all it needs for."""
+        acting = (name for name, kind in CONTROLLERS.items() if kind.acts)
+        return [name for name in acting if name in self.tables or not CONTROLLERS[name].coordinates]
 
 
 def load_config(path: str | Path) -> AgentConfig:

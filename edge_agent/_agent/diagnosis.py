@@ -4,26 +4,29 @@ from typing import Any
 
 from edge_agent._controllers import Controller
 from edge_agent._core import Links, Role, Terminal
-from edge_agent._wire import Mode
+from edge_agent._wire import Cause, Mode
+
+# Each sentence, with its cause if that lies outside this gateway.
+Problems = dict[str, Cause | None]
 
 
 def diagnose(
     terminal: Terminal, links: Links, controller: Controller[Any] | None, mode: Mode, now_s: float
-) -> list[str]:
-    problems = []
+) -> Problems:
+    problems: Problems = {}
     if terminal.implausible:
-        problems.append("the inverter's readings are not plausible and are ignored")
+        problems["the inverter's readings are not plausible and are ignored"] = None
     elif terminal.latest(now_s) is None:
-        problems.append("no fresh reading from the inverter")
+        problems["no fresh reading from the inverter"] = None
     elif terminal.following.stuck:
-        problems.append("the inverter's reactive power does not follow the set-point")
+        problems["the inverter's reactive power does not follow the set-point"] = None
     for peer, channel in links.channels.items():
         if channel.mismatch:
-            problems.append(f"neighbour {peer} is configured differently: {channel.mismatch}")
+            problems[f"neighbour {peer} is configured differently: {channel.mismatch}"] = None
         elif links.connected and channel.lost and channel.role is Role.CALL:
-            problems.append(f"neighbour {peer} is silent")
+            problems[f"neighbour {peer} is silent"] = Cause(kind="silent_peer", peer=peer)
     if controller and mode == "local":
-        problems.append("not coordinating, so following the local curve")
+        problems["not coordinating, so following the local curve"] = None
     if mode == "infeasible":
-        problems.append("reactive power cannot hold the voltage in its band")
+        problems["reactive power cannot hold the voltage in its band"] = Cause(kind="limits")
     return problems

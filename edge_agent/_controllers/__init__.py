@@ -1,37 +1,28 @@
-"""The control laws, each a state machine free of I/O."""
+"""The control laws, each a state machine free of I/O, and the one table of them."""
 
-from edge_agent._controllers.base import Controller, Ports
-from edge_agent._controllers.config import (
-    ROUNDS_MAX,
-    Child,
-    CurveName,
-    DroopConfig,
-    Node,
-    PaperConfig,
-    Segment,
-    SweepConfig,
-)
+from edge_agent._controllers.base import Controller, ControllerConfig, Ports
+from edge_agent._controllers.config import ROUNDS_MAX, CurveName, DroopConfig, PaperConfig
 from edge_agent._controllers.droop import CURVES, follow_curve
-from edge_agent._controllers.newton import problem
-from edge_agent._controllers.newton.problem import Sharing
-from edge_agent._controllers.paper import Paper
-from edge_agent._controllers.sweep.controller import Sweep
+from edge_agent._controllers.sweep.config import SweepConfig, SweepNode, SweepSegment
+from edge_agent._controllers.table import CONTROLLERS, AgentController, ControllerKind
+from edge_agent._controllers.tree.config import Child, TreeConfig
 
 __all__ = [
+    "CONTROLLERS",
     "CURVES",
     "ROUNDS_MAX",
+    "AgentController",
     "Child",
     "Controller",
+    "ControllerConfig",
+    "ControllerKind",
     "CurveName",
     "DroopConfig",
-    "Node",
-    "Paper",
     "PaperConfig",
     "Ports",
-    "Segment",
-    "Sharing",
-    "Sweep",
     "SweepConfig",
+    "SweepNode",
+    "SweepSegment",
+    "TreeConfig",
     "follow_curve",
-    "problem",
 ]

@@ -5,10 +5,22 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from edge_agent._base import Settings
 from edge_agent._core import Links, Setpoint, Terminal
 from edge_agent._wire import Shortfall
 
 _Message = TypeVar("_Message")
+
+
+class ControllerConfig(Settings):
+    """A coordinating controller's table in an agent's configuration: all that it knows of the grid."""
+
+    @abstractmethod
+    def peers(self, own_name: str) -> list[str]:
+        """Everyone that the agent may have a link with."""
+
+    def check(self, own_name: str, table: str) -> None:
+        """Raise `ValueError` if this table cannot be that agent's."""
 
 
 @dataclass(frozen=True, slots=True)

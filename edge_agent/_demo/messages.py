@@ -8,9 +8,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from edge_agent._controllers import AgentController
 from edge_agent._wire import Payload, Wire
 
-DemoController = Literal["paper", "sweep", "droop"]
 DemoPhase = Literal["waiting", "running", "ended"]
 _Name = Annotated[str, Field(max_length=200)]
 
@@ -18,7 +18,7 @@ _Name = Annotated[str, Field(max_length=200)]
 class Orders(Wire):
     """The whole present state and not a change to it, so one that is lost or repeated does no harm."""
 
-    controller: DemoController | None = None  # None: the one in each agent's configuration.
+    controller: AgentController | None = None  # None: the one in each agent's configuration.
     silenced: list[_Name] = []
     cut: list[tuple[_Name, _Name]] = []
     broker_down: bool = False
@@ -28,7 +28,7 @@ class Command(Payload):
     """On `demo/command`. Every field that is set takes effect."""
 
     control: bool | None = None
-    controller: DemoController | None = None
+    controller: AgentController | None = None
     sun: float | None = Field(default=None, ge=0, le=2)  # Times the scenario's generation.
     load: float | None = Field(default=None, ge=0, le=3)  # Times the scenario's loads.
     source_pu: float | None = Field(default=None, ge=0.8, le=1.2)

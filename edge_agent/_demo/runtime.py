@@ -66,6 +66,6 @@ class DemoRuntime(Runtime):
             self._on_broker(self._connection.connected)
 
     def _config_for(self, controller: str | None) -> AgentConfig:
-        if controller and getattr(self._config, controller) is not None:
+        if controller in self._config.runnable:
             return self._config.model_copy(update={"controller": controller})
         return self._config

@@ -2,6 +2,7 @@
 
 from edge_agent._wire.payloads import (
     PAYLOAD_BYTES_MAX,
+    Cause,
     LinkStatus,
     Measurement,
     Mode,
@@ -15,6 +16,7 @@ from edge_agent._wire.topics import Topics, escape
 
 __all__ = [
     "PAYLOAD_BYTES_MAX",
+    "Cause",
     "LinkStatus",
     "Measurement",
     "Mode",

@@ -1,5 +1,6 @@
 """What agents exchange with the plant and tell observers. Link messages are in `_core/link`."""
 
+import re
 from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -72,6 +73,13 @@ class LinkStatus(Wire):
     received: int
 
 
+class Cause(Wire):
+    """Why a problem is not the gateway's own: `silent_peer`, or the feeder's `limits`."""
+
+    kind: str = Field(max_length=100)  # Open, so that a later release can add kinds.
+    peer: str | None = Field(default=None, max_length=200)
+
+
 class Status(Payload):
     """An agent's state. Its last will is the same with `online` false and little else."""
 
@@ -101,3 +109,13 @@ class Status(Payload):
     links: dict[str, LinkStatus] = {}
     dropped: int = 0
     problems: list[str] = []
+    causes: dict[str, Cause] | None = None  # By the sentence in `problems`.
+
+    def cause_of(self, problem: str) -> Cause | None:
+        if self.causes is not None:
+            return self.causes.get(problem)
+        # Gateways of the first release state no causes, and their sentences can no longer change.
+        if problem == "reactive power cannot hold the voltage in its band":
+            return Cause(kind="limits")
+        silent = re.fullmatch("neighbour (.{1,200}) is silent", problem)
+        return Cause(kind="silent_peer", peer=silent[1]) if silent else None

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Literal
 
+from edge_agent._wire import Cause
 from peervolt._dashboard.feeder import Feeder
 from peervolt._dashboard.gateway import Gateway
 from peervolt._dashboard.watch import Watch
@@ -134,15 +135,13 @@ def concerns(feeder: Feeder) -> list[Concern]:
         if group := [gateway for gateway in silent if gateway.has_left == has_left]:
             text = _silence(feeder, group) + (f": {how}" if len(group) == 1 else "")
             found.append(Concern("alarm", text, [gateway.name for gateway in group]))
-    # The neighbours of a silent agent all say so, and there is nothing wrong with them.
-    echoes = {f"neighbour {gateway.name} is silent" for gateway in silent}
-    echoes.add("reactive power cannot hold the voltage in its band")  # The feeder's fault, and its sentence.
+    silent_names = {gateway.name for gateway in silent}
     planned = set(feeder.planned)
     complaints = defaultdict(list)
     for name, gateway in feeder.gateways.items():
         if (status := gateway.live) is None:
             continue
-        texts = [text for text in status.problems if text not in echoes]
+        texts = [text for text in status.problems if not _is_echo(status.cause_of(text), silent_names)]
         if (status.step_age_s or 0) > _STALLED_PERIODS * (status.period_s or feeder.period_s):
             texts.append("completes no control steps")
         if planned and name not in planned:
@@ -152,3 +151,8 @@ def concerns(feeder: Feeder) -> list[Concern]:
     # What few complain of is more likely a cause than an effect.
     ranked = sorted(complaints.items(), key=lambda complaint: len(complaint[1]))
     return found + [Concern("warning", text, names) for text, names in ranked]
+
+
+def _is_echo(cause: Cause | None, silent_names: set[str]) -> bool:
+    """Whether the page already tells of it: in the feeder's sentence, or in a silent agent's entry."""
+    return cause is not None and (cause.kind == "limits" or cause.peer in silent_names)

@@ -28,8 +28,9 @@ def config_file(config: AgentConfig) -> File:
     tables = config.model_dump(mode="json", exclude_none=True, exclude_defaults=True)
     # These decide what the inverter is told, so they are spelled out even at their defaults.
     tables["period_s"] = config.period_s
-    tables["limits"] = config.limits.model_dump(exclude_none=True)
-    tables["droop"] = config.droop.model_dump()
+    # Newer keys stand only where they are used, so that older gateways can still read the rest.
+    tables["limits"] |= config.limits.model_dump(include={"v_min_pu", "v_max_pu"})
+    tables["droop"] = config.droop.model_dump(include={"curve"}) | tables.get("droop", {})
     tables["inverter"] = config.inverter.model_dump(include={"driver", "watch_only"}) | tables.get(
         "inverter", {}
     )

@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 from support.oracles import nearest_in_box, subtree_matrix
 
 from edge_agent._controllers.sweep.curves import Curve, level, thin
-from edge_agent._controllers.sweep.messages import WireCurve, wire
-from edge_agent._controllers.sweep.tree import LocalTree, Pass, TreeNode
+from edge_agent._controllers.sweep.messages import WireCurve
+from edge_agent._controllers.sweep.passes import LocalTree, Pass
+from edge_agent._controllers.sweep.config import SweepSegment
+from edge_agent._controllers.tree.messages import wire
 
 
 def run_pass(parents, reactances, own_curves, flow_max=np.inf):
@@ -16,7 +18,8 @@ def run_pass(parents, reactances, own_curves, flow_max=np.inf):
     passes, sent = {}, {}
     for node in reversed(range(len(parents))):
         children = [str(child) for child, parent in enumerate(parents) if parent == node]
-        tree = LocalTree([TreeNode(reactances[node], None, children)], 0.0)
+        bus = {"x_pu_per_kvar": reactances[node], "children": [{"name": child} for child in children]}
+        tree = LocalTree([SweepSegment.model_validate({"nodes": [bus]})], str(node))
         received = {child: WireCurve.model_validate_json(sent[child]).unpack() for child in children}
         passes[node] = Pass(tree, own_curves[node], received, [reactances[node]], flow_max=flow_max)
         sent[str(node)] = WireCurve.of(passes[node].curve, 0.0).model_dump_json()

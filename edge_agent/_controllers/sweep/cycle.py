@@ -17,10 +17,10 @@ from edge_agent._controllers.sweep.messages import (
     VoltageDown,
     VoltageUp,
     WireCurve,
-    wire,
 )
 from edge_agent._controllers.sweep.sampling import Sample
-from edge_agent._controllers.sweep.tree import LocalTree, Pass
+from edge_agent._controllers.sweep.passes import LocalTree, Pass
+from edge_agent._controllers.tree.messages import wire
 
 # Where no multiplier is enough, it stops at the one that would move its own bus by this much.
 _MULTIPLIER_MAX_PU = 1e3

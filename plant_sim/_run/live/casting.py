@@ -40,5 +40,4 @@ def paper_messages(plan: Plan) -> int:
 
 
 def switchable_controllers(plan: Plan) -> list[str]:
-    config = next(iter(plan.configs.values()))
-    return [name for name in ("droop", "paper", "sweep") if getattr(config, name) is not None]
+    return list(next(iter(plan.configs.values())).runnable)

@@ -4,7 +4,8 @@ from collections import deque
 from collections.abc import Callable, Sequence
 
 from edge_agent._base import PeerError
-from edge_agent._demo import Command, DemoController, DemoEvent, Orders
+from edge_agent._controllers import AgentController
+from edge_agent._demo import Command, DemoEvent, Orders
 from plant_sim._model import Event
 from plant_sim._physics import Plant
 
@@ -26,7 +27,7 @@ class Director:
         self._names = {inverter.name for inverter in plant.scenario.inverters}
         self._first_controller = controller
         self._stagehand = stagehand or (lambda _: False)
-        self._chosen: DemoController | None = None
+        self._chosen: AgentController | None = None
         self._own_source_pu = plant.source_pu  # The scenario's, to which a reset returns.
         self._killed: set[str] = set()
         # Each fault, and whether a visitor caused it.

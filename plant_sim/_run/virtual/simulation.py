@@ -51,7 +51,6 @@ class Simulation:
         self._queue: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._order = count()
         self._broker_up = True
-        self._readings_move_deadlines = self.plan.controller not in ("droop", "none")
         self._central = Central(scenario) if self.plan.controller == "central" else None
         self._gateways: dict[str, _Gateway] = {}
         for index, (name, config) in enumerate(self.plan.configs.items()):
@@ -105,7 +104,7 @@ class Simulation:
         for gateway, reading in zip(self._gateways.values(), self.plant.readings(), strict=True):
             if agent := gateway.agent:
                 effects = agent.on_reading(reading, gateway.read_clock(self.time_s))
-                if effects or self._readings_move_deadlines:
+                if effects or agent.deadline_s < gateway.alarm_s:
                     self._carry_out(gateway, agent, effects)
 
     def _steer_centrally(self, central: Central) -> None:

@@ -4,17 +4,25 @@ One child of each agent is its standby. While the agent is gone, that child runs
 and calls its parent and its other children. Those only ever answer, so they need no decision of their own.
 """
 
-from edge_agent._controllers.config import Segment, SweepConfig
-from edge_agent._controllers.sweep.tree import LocalTree, TreeNode
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+from edge_agent._controllers.tree.config import TreeConfig
+from edge_agent._controllers.tree.shape import Shape
 from edge_agent._core import Links, Role
 
+Tree = TypeVar("Tree", bound=Shape)
+# A controller's kind of `Shape`, which takes the cables from that controller's kind of `Segment`.
+BuildTree = Callable[[list[Any], str], Tree]
 
-class Family:
-    def __init__(self, name: str, config: SweepConfig, links: Links, now_s: float) -> None:
+
+class Family(Generic[Tree]):
+    def __init__(
+        self, name: str, config: TreeConfig, build_tree: BuildTree[Tree], links: Links, now_s: float
+    ) -> None:
         self._config = config
         self._links = links
-        self._own_tree = LocalTree(_chain(config, first=0, hook=None), config.x_source_pu_per_kvar)
-        self._covering_tree = self._own_tree
+        self._own_tree = self._covering_tree = build_tree([config], name)
         self._covered_peers: list[str] = []
 
         def add(peer: str | None, role: Role, *, upper: str | None) -> None:
@@ -27,12 +35,9 @@ class Family:
             add(child.name, Role.CALL, upper=name)
             add(child.standby, Role.ANSWER, upper=name)
         if above := config.parent_segment:
-            nodes = _chain(above, first=0, hook=None)
-            hook = next(index for index, node in enumerate(nodes) if name in node.children)
-            nodes[hook].children.remove(name)
-            siblings = [sibling for node in nodes for sibling in node.children]
-            nodes += _chain(config, first=len(nodes), hook=hook)
-            self._covering_tree = LocalTree(nodes, above.x_source_pu_per_kvar)
+            self._covering_tree = build_tree([above, config], name)
+            peers = (peer for child in above.children for peer in (child.name, child.standby))
+            siblings = [peer for peer in peers if peer and peer != name]
             self._covered_peers = [*siblings, above.parent] if above.parent else siblings
             for peer in self._covered_peers:
                 add(peer, Role.REFUSE, upper=name if peer in siblings else peer)
@@ -50,21 +55,10 @@ class Family:
         return next((peer for peer in (config.parent, stand_in) if self._links.is_up(peer)), None)
 
     @property
-    def tree(self) -> LocalTree:
+    def tree(self) -> Tree:
         return self._covering_tree if self._covering else self._own_tree
 
     def on_link(self, peer: str, now_s: float) -> None:
         if peer == self._config.parent:
             for covered in self._covered_peers:
                 self._links.set_role(covered, Role.CALL if self._covering else Role.REFUSE, now_s)
-
-
-def _chain(segment: Segment, *, first: int, hook: int | None) -> list[TreeNode]:
-    return [
-        TreeNode(
-            node.x_pu_per_kvar,
-            above=first + position - 1 if position else hook,
-            children=[name for child in node.children for name in (child.name, child.standby) if name],
-        )
-        for position, node in enumerate(segment.nodes)
-    ]

@@ -1,54 +1,27 @@
-"""The few nodes that one agent runs, and its share of a pass over the feeder's tree.
+"""One agent's share of a pass over the feeder's tree.
 
 A pass finds the potentials and flows of a resistor tree that has a curve as the source at each node.
 Curves are added on the way up; on the way down, each node's flow is split among its parts.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import inf
 
 from edge_agent._controllers.sweep import curves
+from edge_agent._controllers.sweep.config import SweepSegment
 from edge_agent._controllers.sweep.curves import Curve
+from edge_agent._controllers.tree.shape import Shape
 
 
-@dataclass(slots=True)
-class TreeNode:
-    x_pu_per_kvar: float
-    above: int | None  # The parent's index. None for the top node, which hangs on another agent's.
-    children: list[str] = field(default_factory=list)  # Agents that hang on this node.
-    below: list[int] = field(default_factory=list)
+class LocalTree(Shape):
+    """The nodes that one agent runs, with the reactance above each."""
 
-
-class LocalTree:
-    """Parents come before their children, and the last node is the agent's own bus."""
-
-    def __init__(self, nodes: list[TreeNode], x_source_pu_per_kvar: float) -> None:
-        self.nodes = nodes
-        self.node_of = {child: index for index, node in enumerate(nodes) for child in node.children}
-        self.x_pu_per_kvar = [node.x_pu_per_kvar for node in nodes]
-        self.x_source_pu_per_kvar = x_source_pu_per_kvar
-        self.x_own_bus_pu_per_kvar = self.potentials(x_source_pu_per_kvar, self.x_pu_per_kvar)[-1]
-        for index, node in enumerate(nodes):
-            if node.above is not None:
-                nodes[node.above].below.append(index)
-
-    def totals(self, own: float, by_child: Mapping[str, float]) -> list[float]:
-        """For each node, the sum over its whole subtree."""
-        totals = [0.0] * len(self.nodes)
-        totals[-1] = own
-        for child, value in by_child.items():
-            totals[self.node_of[child]] += value
-        for index in range(len(self.nodes) - 1, 0, -1):
-            totals[self.nodes[index].above or 0] += totals[index]
-        return totals
-
-    def potentials(self, at_parent: float, rises: Sequence[float]) -> list[float]:
-        """For each node, the sum of the rises along its path."""
-        potentials: list[float] = []
-        for node, rise in zip(self.nodes, rises, strict=True):
-            potentials.append((at_parent if node.above is None else potentials[node.above]) + rise)
-        return potentials
+    def __init__(self, segments: Sequence[SweepSegment], own_name: str) -> None:
+        super().__init__(segments, own_name)
+        self.x_pu_per_kvar = [node.x_pu_per_kvar for segment in segments for node in segment.nodes]
+        self.x_source_pu_per_kvar = segments[0].x_source_pu_per_kvar
+        self.x_own_bus_pu_per_kvar = self.potentials(self.x_source_pu_per_kvar, self.x_pu_per_kvar)[-1]
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,1 @@
+"""What any controller on a radial feeder needs: family and standby, a step's conversation, pace, noise."""
