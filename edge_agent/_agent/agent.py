@@ -220,7 +220,8 @@ class Agent:
         if self._controller is None or self._patience.has_run_out(now_s):
             self._on_event(Event.NO_STEP_COMING)
         if self._state is State.LOCAL:
-            self._apply(follow_curve(self.config.droop, self._terminal, reading, self._period_s), reading, now_s)
+            wanted = follow_curve(self.config.droop, self._terminal, reading, self._period_s)
+            self._apply(wanted, reading, now_s)
             self._count_step(now_s)
         elif self._state is State.COORDINATED and now_s - self._terminal.applied_s > self._period_s:
             self._apply(self._wanted, reading, now_s)

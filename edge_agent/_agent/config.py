@@ -6,7 +6,14 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from edge_agent._base import Name, Settings, read_toml, validate
-from edge_agent._controllers import CONTROLLERS, AgentController, ControllerConfig, DroopConfig, PaperConfig, SweepConfig
+from edge_agent._controllers import (
+    CONTROLLERS,
+    AgentController,
+    ControllerConfig,
+    DroopConfig,
+    PaperConfig,
+    SweepConfig,
+)
 from edge_agent._core import Limits
 from edge_agent._settings import BrokerConfig, DemoConfig, DriverConfig, PlantDriverConfig
 

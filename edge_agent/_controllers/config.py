@@ -1,8 +1,8 @@
 """The tables of `droop` and `paper` in an agent's configuration."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from edge_agent._base import Name, Settings
 from edge_agent._controllers.base import ControllerConfig
@@ -29,4 +29,3 @@ class PaperConfig(ControllerConfig):
 
     def peers(self, own_name: str) -> list[str]:
         return list(self.neighbours)
-

@@ -23,7 +23,7 @@ _AGENT_MB = 30  # Not counting pages that agents share.
 def default_speed(scenario: Scenario, plan: Plan, *, on_amqtt: bool, sunspec: bool) -> float:
     """Fast enough to end in a minute, unless the agents could not keep up with that."""
     messages = len(plan.configs) * _OTHER_MESSAGES_PER_AGENT * (2 if sunspec else 1)
-    rounds_s = paper_messages(plan) * _ROUND_MESSAGE_S if plan.controller == "paper" else 0
+    rounds_s = paper_messages(plan) * _ROUND_MESSAGE_S if plan.kind.has_rounds else 0
     real_period_s = max(
         rounds_s + messages * _MESSAGE_S["amqtt" if on_amqtt else "mosquitto"],
         _SUNSPEC_REAL_PERIOD_MIN_S if sunspec else _REAL_PERIOD_MIN_S,

@@ -9,6 +9,7 @@ import numpy as np
 
 from edge_agent._agent import AgentConfig
 from edge_agent._base import InputError, Problem
+from edge_agent._controllers import CONTROLLERS
 from edge_agent._settings import DriverConfig, MqttDriverConfig, PlantDriverConfig
 from plant_sim._model import Imperfections, Inverter, Scenario
 from plant_sim._planning import Plan, plan_agents
@@ -18,7 +19,7 @@ _SAME_NOMINAL = 0.01  # 400 V between lines is 230 V to neutral by the standard,
 
 def plan_gateways(scenario: Scenario, retired: Collection[str]) -> Plan:
     if scenario.control.controller == "central":
-        text = "'central' is not allowed: it runs on no gateway; choose sweep, paper, droop or none"
+        text = f"'central' is not allowed: it runs on no gateway; choose from {', '.join(CONTROLLERS)}"
         raise InputError(scenario.name, [Problem("control.controller", text)])
     # Imperfections are for simulations. A real gateway gets the reactances as they are known.
     scenario = _without(replace(scenario, imperfections=Imperfections()), retired)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from edge_agent._base import InputError, Problem
+from edge_agent._controllers import CONTROLLERS as KINDS
 from peervolt._study.conclusion import comparison_files, conclude_comparison
 from peervolt._study.console import note, progress, say
 from peervolt._study.report.figures import describe
@@ -14,7 +15,7 @@ from plant_sim._planning import MESHED, ROUNDS_MIN, plan_agents, reduce_grid, re
 from plant_sim._results import step_count
 from plant_sim._run.virtual import simulate, with_controller
 
-CONTROLLERS: tuple[ControllerName, ...] = ("none", "droop", "paper", "sweep", "central")
+CONTROLLERS: tuple[ControllerName, ...] = (*KINDS, "central")
 
 # For `paper`, unless it was asked for by name. A million messages take about a minute to simulate.
 _MESSAGES_WANTED = 1_000_000
@@ -54,11 +55,13 @@ def compare(scenario: Scenario, asked: Sequence[str], out: Path | None) -> None:
 def _fitted(scenario: Scenario, notes: list[str]) -> Scenario:
     """The scenario as it can be run in bearable time. Raises `InputError` if its controller does not suit."""
     control = scenario.control
-    if control.controller == "sweep" and not reduce_grid(scenario).radial:
-        raise InputError(scenario.name, MESHED)
-    if control.controller == "central":
+    if control.controller is None or control.controller == "central":
         require_dense_size(scenario)
-    if control.controller != "paper":
+        return scenario
+    kind = KINDS[control.controller]
+    if kind.needs_radial_grid and not reduce_grid(scenario).radial:
+        raise InputError(scenario.name, MESHED)
+    if not kind.has_rounds:
         return scenario
 
     # `paper` talks as much inside the band as outside it.

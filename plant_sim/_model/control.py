@@ -5,9 +5,9 @@ from typing import Literal
 from pydantic import Field
 
 from edge_agent._base import Settings
-from edge_agent._controllers import ROUNDS_MAX, CurveName
+from edge_agent._controllers import ROUNDS_MAX, AgentController, CurveName
 
-ControllerName = Literal["paper", "sweep", "droop", "central", "none"]
+ControllerName = Literal[AgentController, "central"]
 CostName = Literal["paper", "fair"]
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from edge_agent._agent import AgentConfig
 from edge_agent._base import InputError, Problem
-from edge_agent._controllers import DroopConfig
+from edge_agent._controllers import CONTROLLERS, AgentController, ControllerKind, DroopConfig
 from edge_agent._core import Limits
 from plant_sim._model import ControllerName, Scenario
 from plant_sim._planning.network import SOURCE, reduce_grid
@@ -21,6 +21,11 @@ class Plan:
     links: list[tuple[str, str]]  # Between neighbours; standby links are not listed.
     notes: tuple[str, ...]
 
+    @property
+    def kind(self) -> ControllerKind:
+        """What the agents run."""
+        return CONTROLLERS[_on_gateways(self.controller)]
+
 
 def plan_agents(scenario: Scenario, *, every_controller: bool = False) -> Plan:
     """With `every_controller`, agents are also set up for the others that suit the grid."""
@@ -31,26 +36,26 @@ def plan_agents(scenario: Scenario, *, every_controller: bool = False) -> Plan:
     notes = []
     if not network.radial and control.controller is None:
         notes.append(f"using `paper`: {MESHED}")
-    if not network.radial and controller == "sweep":
-        text = f"'sweep' is not allowed: {MESHED}; choose paper, droop, central or none"
+    kind = CONTROLLERS[_on_gateways(controller)]
+    if not network.radial and kind.needs_radial_grid:
+        text = f"'{controller}' is not allowed: {MESHED}; choose paper, droop, central or none"
         raise InputError(scenario.name, [Problem("control.controller", text)])
 
-    coordinated = controller in ("paper", "sweep")
     papers = paper_configs(scenario, network) if every_controller or controller == "paper" else None
     wants_sweep = network.radial and (every_controller or controller == "sweep")
     sweeps = sweep_configs(names, network) if wants_sweep else None
-    droop = DroopConfig(curve=control.droop.curve or ("paper" if controller == "droop" else "vde4105"))
+    droop = DroopConfig(curve=control.droop.curve or kind.curve or "vde4105")
 
     configs = {}
     for index, inverter in enumerate(scenario.inverters):
-        powerless = coordinated and network.inverter_nodes[index] == SOURCE
+        powerless = kind.coordinates and network.inverter_nodes[index] == SOURCE
         if powerless:
             notes.append(f"{inverter.name} is on the source's bus, cannot move any voltage and takes no part")
         configs[inverter.name] = AgentConfig(
             format=1,
             feeder=scenario.name,
             name=inverter.name,
-            controller="none" if controller == "central" else controller,
+            controller=_on_gateways(controller),
             period_s=control.period_s,
             limits=Limits(
                 q_min_kvar=0 if powerless else inverter.q_min_kvar,
@@ -74,3 +79,7 @@ def plan_agents(scenario: Scenario, *, every_controller: bool = False) -> Plan:
     if controller == "sweep" and sweeps:
         links = [(own.parent, name) for name, own in zip(names, sweeps, strict=True) if own.parent]
     return Plan(controller, configs, links, tuple(notes))
+
+
+def _on_gateways(controller: ControllerName) -> AgentController:
+    return "none" if controller == "central" else controller

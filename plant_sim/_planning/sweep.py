@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from edge_agent._controllers import Child, Node, Segment, SweepConfig
+from edge_agent._controllers import Child, SweepConfig, SweepNode, SweepSegment
 from plant_sim._planning.network import SOURCE, Network
 
 
@@ -31,10 +31,10 @@ def sweep_configs(names: list[str], network: Network) -> list[SweepConfig]:
         for name, chain in chains.items()
     }
 
-    def segment(name: str, *, with_standbys: bool) -> Segment:
+    def segment(name: str, *, with_standbys: bool) -> SweepSegment:
         hook = parent_of[chains[name][0]]
         nodes = [
-            Node(
+            SweepNode(
                 x_pu_per_kvar=x_up[node],
                 children=tuple(
                     Child(name=child, standby=standby[child] if with_standbys else None)
@@ -43,7 +43,7 @@ def sweep_configs(names: list[str], network: Network) -> list[SweepConfig]:
             )
             for node in chains[name]
         ]
-        return Segment(parent=owner.get(hook), x_source_pu_per_kvar=x_source[hook], nodes=tuple(nodes))
+        return SweepSegment(parent=owner.get(hook), x_source_pu_per_kvar=x_source[hook], nodes=tuple(nodes))
 
     configs = []
     for name in names:

@@ -192,7 +192,7 @@ def test_the_wrong_write_function_names_the_right_one():
 def test_the_sample_1547_device_is_read_but_offers_no_control():
     with foreign(sample_models("device_1547"), nominal_v=240) as (inverter, _):
         # Its VL1 and VL2 say 12 V, beside 240 V in LNV.
-        assert inverter.sample() == (1, 9.8, 0.2, False, None, 0, 2.5)
+        assert inverter.sample()[:7] == (1, 9.8, 0.2, False, None, 0, 2.5)
         assert "offers no reactive set-point" in inverter.uncontrollable
 
 

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.oracles import nearest_in_box, subtree_matrix
 
+from edge_agent._controllers.sweep.config import SweepSegment
 from edge_agent._controllers.sweep.curves import Curve, level, thin
 from edge_agent._controllers.sweep.messages import WireCurve
 from edge_agent._controllers.sweep.passes import LocalTree, Pass
-from edge_agent._controllers.sweep.config import SweepSegment
 from edge_agent._controllers.tree.messages import wire
 
 

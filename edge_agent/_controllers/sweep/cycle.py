@@ -18,8 +18,8 @@ from edge_agent._controllers.sweep.messages import (
     VoltageUp,
     WireCurve,
 )
-from edge_agent._controllers.sweep.sampling import Sample
 from edge_agent._controllers.sweep.passes import LocalTree, Pass
+from edge_agent._controllers.sweep.sampling import Sample
 from edge_agent._controllers.tree.messages import wire
 
 # Where no multiplier is enough, it stops at the one that would move its own bus by this much.

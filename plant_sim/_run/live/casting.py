@@ -18,7 +18,7 @@ def plan_demo(scenario: Scenario) -> Plan:
         plan = plan_agents(scenario, every_controller=True)
     except InputError:
         return plan_agents(scenario)  # Raises again, unless only a spare controller was at fault.
-    if plan.controller == "paper" or paper_messages(plan) <= _PAPER_MESSAGES_MAX:
+    if plan.kind.has_rounds or paper_messages(plan) <= _PAPER_MESSAGES_MAX:
         return plan
     configs = {name: config.model_copy(update={"paper": None}) for name, config in plan.configs.items()}
     return replace(plan, configs=configs)
