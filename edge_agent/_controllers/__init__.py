@@ -3,6 +3,8 @@
 from edge_agent._controllers.base import Controller, ControllerConfig, Ports
 from edge_agent._controllers.config import ROUNDS_MAX, CurveName, DroopConfig, PaperConfig
 from edge_agent._controllers.droop import CURVES, follow_curve
+from edge_agent._controllers.newton import problem
+from edge_agent._controllers.newton.problem import Sharing
 from edge_agent._controllers.sweep.config import SweepConfig, SweepNode, SweepSegment
 from edge_agent._controllers.table import CONTROLLERS, AgentController, ControllerKind
 from edge_agent._controllers.tree.config import Child, TreeConfig
@@ -20,9 +22,11 @@ __all__ = [
     "DroopConfig",
     "PaperConfig",
     "Ports",
+    "Sharing",
     "SweepConfig",
     "SweepNode",
     "SweepSegment",
     "TreeConfig",
     "follow_curve",
+    "problem",
 ]
