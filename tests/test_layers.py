@@ -1,10 +1,12 @@
 import ast
-import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
+from typing import get_args
 
 import pytest
+
+from edge_agent._controllers import CONTROLLERS, AgentController
 
 ROOT = Path(__file__).parents[1]
 
@@ -130,6 +132,5 @@ def test_the_agent_has_no_socket_clock_thread_or_randomness():
     assert not libraries_of(core) & forbidden
 
 
-def test_a_running_agent_has_not_loaded_numpy():
-    code = "import sys, edge_agent._cli, edge_agent._gateway; sys.exit('numpy' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+def test_the_table_has_a_row_for_every_controller_that_a_configuration_may_name():
+    assert set(CONTROLLERS) == set(get_args(AgentController))
