@@ -12,11 +12,15 @@ from pydantic import AfterValidator, BeforeValidator, Field, Strict, StrictBool
 from edge_agent._base import Name, PerUnit, Settings
 from edge_agent._core import POWER_MAX
 from edge_agent._settings import DriverConfig
-from plant_sim._model import BrokerSettings, Control, Imperfections
+from plant_sim._model import BrokerSettings, Control, Imperfections, Phase
 
 
 def _number_as_text(value: Any) -> Any:
     return str(value) if type(value) is int else value
+
+
+def _in_lower_case(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
 
 
 def as_tables(value: Any) -> Any:
@@ -40,6 +44,7 @@ Power = Annotated[Number, Field(ge=-POWER_MAX, le=POWER_MAX)]
 Positive = Annotated[Number, Field(gt=0, le=1e7)]
 Resistance = Annotated[Number, Field(ge=0, le=1e7)]
 Scale = Annotated[Number, Field(ge=0, le=1000)]
+PhaseName = Annotated[Phase, BeforeValidator(_in_lower_case)]
 
 
 class CableTable(Settings):
@@ -52,6 +57,10 @@ class CableTable(Settings):
     length_m: Positive | None = None
     r_ohm_per_km: Resistance | None = None
     x_ohm_per_km: Positive | None = None
+    r0_ohm: Resistance | None = None
+    x0_ohm: Positive | None = None
+    r0_ohm_per_km: Resistance | None = None
+    x0_ohm_per_km: Positive | None = None
     rating_a: Positive | None = None
 
 
@@ -70,9 +79,12 @@ class GridTable(CsvOptions):
     source_pu: PerUnit | None = None
     v_min_pu: PerUnit = 0.95
     v_max_pu: PerUnit = 1.05
+    trip_pu: PerUnit | None = None
     pv_scale: Scale = 1
     load_scale: Scale = 1
     add_pv_kw: Positive | None = None
+    add_pv_share: Annotated[Number, Field(gt=0, le=1)] = 1
+    add_pv_seed: Annotated[int, Strict(), Field(ge=0)] = 0
     case: str | None = None
     day: datetime.date | None = None
 
@@ -86,6 +98,7 @@ class ProfileTable(CsvOptions):
 class DeviceTable(Settings):
     name: Label | None = None
     bus: Label | None = None
+    phase: PhaseName | None = None
     p_kw: Power | None = None
     profile: Label | None = None
 
@@ -94,11 +107,23 @@ class InverterTable(DeviceTable):
     q_min_kvar: Annotated[Power, Field(le=0)] | None = None
     q_max_kvar: Annotated[Power, Field(ge=0)] | None = None
     rating_kva: Positive | None = None
+    peak_kw: Positive | None = None
+    curtail: StrictBool | None = None
+    floor_kw: Annotated[Power, Field(ge=0)] | None = None
     driver: DriverConfig | None = None
 
 
 class LoadTable(DeviceTable):
     q_kvar: Power | None = None
+
+
+class MeterTable(Settings):
+    name: Label | None = None
+    bus: Label | None = None
+    cable: Label | None = None
+    phase: PhaseName | None = None
+    rating_a: Positive | None = None
+    driver: DriverConfig | None = None
 
 
 class EventTable(Settings):
@@ -122,6 +147,7 @@ class ScenarioFile(Settings):
     duration_s: Annotated[Number, Field(gt=0)] | None = None
     inverters: tuple[InverterTable, ...] = ()
     loads: tuple[LoadTable, ...] = ()
+    meters: tuple[MeterTable, ...] = ()
     events: tuple[EventTable, ...] = ()
     profiles: Annotated[tuple[ProfileTable, ...], BeforeValidator(as_tables)] = ()
     grid: GridTable = GridTable()

@@ -2,13 +2,14 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from edge_agent._base import Settings
 from edge_agent._controllers import ROUNDS_MAX, AgentController, CurveName
 
 ControllerName = Literal[AgentController, "central"]
 CostName = Literal["paper", "fair"]
+Sharing = Literal["fair", "least"]
 
 
 class PaperSettings(Settings):
@@ -33,6 +34,8 @@ class Control(Settings):
     controller: ControllerName | None = None  # Left out: `sweep` on a radial grid, else `paper`.
     period_s: float = Field(default=10, ge=0.01, le=3600)
     start_s: float = Field(default=0, ge=0)
+    curtail: StrictBool = False
+    sharing: Sharing = "fair"
     paper: PaperSettings = PaperSettings()
     droop: DroopSettings = DroopSettings()
     central: CentralSettings = CentralSettings()
@@ -47,3 +50,4 @@ class Imperfections(Settings):
     loss: float = Field(default=0, ge=0, le=1)
     delay_ms: float = Field(default=0, ge=0, le=60_000)
     jitter_ms: float = Field(default=0, ge=0, le=60_000)
+    wrong_phase: float = Field(default=0, ge=0, le=1)

@@ -1,15 +1,29 @@
-"""A balanced grid, whatever file it came from.
+"""A grid, whatever file it came from.
 
 Everything is per unit on 1 kVA and each bus's nominal voltage. An impedance then reads as p.u. of
-voltage for each kW or kvar, and an admittance as the power that it takes at nominal voltage.
+voltage for each kW or kvar, and an admittance as the power that it takes at nominal voltage. Those
+kVA are the sum over three phases, so a kVA on one phase alone draws three times the current.
 """
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from plant_sim._model.devices import Inverter, Load
+from plant_sim._model.flow import Flow
+from plant_sim._model.phases import Phasors, phase_matrix, sequences
 
 BUSES_MAX = 20_000
 BRANCHES_MAX = 40_000
+
+# A four-wire cable whose neutral is like its phases, and carries all of the return.
+ZERO_SEQUENCE_FACTOR = 4
+
+Winding = Literal["d", "y", "yn", "z", "zn"]  # Delta, star or zigzag; n has its star point earthed.
+Matrix = tuple[tuple[complex, ...], ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +41,12 @@ class Branch:
     rating_from_kva: float = math.nan
     rating_to_kva: float = math.nan
     is_transformer: bool = False
+    # The zero sequence, the neutral's return included. None where the input does not say.
+    r0_pu_per_kw: float | None = None
+    x0_pu_per_kvar: float | None = None
+    shunt0_kva: complex | None = None
+    windings: tuple[Winding, Winding] | None = None  # A transformer's, at `from` and `to`.
+    z_matrix_pu_per_kva: Matrix | None = None  # Only for a cable whose phases differ: see `with_matrix`.
 
     @property
     def z_pu_per_kva(self) -> complex:
@@ -35,6 +55,42 @@ class Branch:
     @property
     def is_switch(self) -> bool:
         return self.z_pu_per_kva == 0
+
+    @property
+    def z0_pu_per_kva(self) -> complex:
+        """As stated, or else as assumed: a transformer's positive sequence, or four times a cable's."""
+        assumed = self.z_pu_per_kva * (1 if self.is_transformer else ZERO_SEQUENCE_FACTOR)
+        return complex(
+            assumed.real if self.r0_pu_per_kw is None else self.r0_pu_per_kw,
+            assumed.imag if self.x0_pu_per_kvar is None else self.x0_pu_per_kvar,
+        )
+
+    @property
+    def passes_zero_sequence(self) -> bool:
+        """Behind any other transformer, the neutral's current stays on its own side."""
+        return not self.is_transformer or self.windings == ("yn", "yn")
+
+    def phase_impedance(self) -> Phasors:
+        """Three by three, from phase to neutral, in p.u. for each kVA of one phase."""
+        if self.z_matrix_pu_per_kva is None:
+            return 3 * phase_matrix(self.z_pu_per_kva, self.z0_pu_per_kva)
+        return 3 * np.array(self.z_matrix_pu_per_kva, dtype=complex)
+
+    def with_matrix(self, z_pu_per_kva: Phasors) -> "Branch":
+        """With these impedances from phase to neutral, as ohms over `base_ohm`, and their sequences."""
+        z, z0 = sequences(z_pu_per_kva)
+        phases_are_alike = np.allclose(z_pu_per_kva, phase_matrix(z, z0), rtol=1e-9, atol=0)
+        return replace(
+            self,
+            r_pu_per_kw=z.real,
+            x_pu_per_kvar=z.imag,
+            r0_pu_per_kw=z0.real,
+            x0_pu_per_kvar=z0.imag,
+            z_matrix_pu_per_kva=None if phases_are_alike else tuple(map(tuple, z_pu_per_kva.tolist())),
+        )
+
+    def rating_kva_at(self, bus: int) -> float:
+        return self.rating_from_kva if bus == self.from_bus else self.rating_to_kva
 
     def open_ended(self, live_bus: int) -> "Shunt":
         """What the bus at one end sees of this branch while its other end is open."""
@@ -51,12 +107,19 @@ class Source:
     v_pu: float = 1
     angle_rad: float = 0
     z_pu_per_kva: complex = 0
+    z0_pu_per_kva: complex | None = None  # Left out: as the positive sequence.
+
+    def phase_impedance(self) -> Phasors:
+        """As a branch's."""
+        z0 = self.z_pu_per_kva if self.z0_pu_per_kva is None else self.z0_pu_per_kva
+        return 3 * phase_matrix(self.z_pu_per_kva, z0)
 
 
 @dataclass(frozen=True, slots=True)
 class Shunt:
     bus: int
     admittance_kva: complex  # g + jb: a capacitor has b > 0.
+    admittance0_kva: complex | None = None  # In the zero sequence. Left out: the same.
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,6 +140,17 @@ class Grid:
     shunts: tuple[Shunt, ...] = ()
     regulators: tuple[Regulator, ...] = ()
     nominal_v: tuple[float, ...] = ()  # Between lines, by bus.
+    bus_phases: tuple[str, ...] = ()  # By bus, such as "abc" or "b". Empty if every bus has all three.
+    # Makes a truer power flow than ours, of the model that this grid was drawn from. It can be pickled.
+    own_flow: "Callable[[Grid, Sequence[Inverter | Load]], Flow] | None" = None
+
+    @property
+    def is_unbalanced(self) -> bool:
+        """Whether the phases can differ even under balanced devices."""
+        return self.own_flow is not None or any(branch.z_matrix_pu_per_kva for branch in self.branches)
+
+    def phases_at(self, bus: int) -> str:
+        return self.bus_phases[bus] if self.bus_phases else "abc"
 
     @property
     def source_buses(self) -> tuple[int, ...]:

@@ -1,54 +1,24 @@
 """A scenario once it is read and checked: names are unique, and every reference holds."""
 
+import random
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_agent._settings import DriverConfig
 from plant_sim._model.control import Control, Imperfections
 from plant_sim._model.deployment import BrokerSettings
+from plant_sim._model.devices import Inverter, Load, Meter, is_even
 from plant_sim._model.grid import Grid
+from plant_sim._model.phases import PHASES, Phase
 
 INVERTERS_MAX = 5_000
 LOADS_MAX = 40_000
+METERS_MAX = 5_000
 EVENTS_MAX = 100_000
 STEPS_MAX = 1_000_000
 SAMPLES_MAX = 50_000_000  # Steps times inverters: the rows of trace.csv.
-
-Q_SHARE_OF_RATING = 0.44  # IEEE 1547-2018, category B.
-
-
-@dataclass(frozen=True, slots=True)
-class Inverter:
-    """Positive power flows into the grid."""
-
-    name: str
-    bus: int
-    p_kw: float
-    q_min_kvar: float
-    q_max_kvar: float
-    rating_kva: float | None = None
-    driver: DriverConfig | None = None
-    q_idle_kvar: float = 0  # While it holds no set-point. Only grid files state another than zero.
-    p_profile: int | None = None  # The column, counted across `Scenario.profiles`, that multiplies p_kw.
-
-
-@dataclass(frozen=True, slots=True)
-class Load:
-    """Positive power is consumption. Storage and generators that no agent runs are loads too."""
-
-    name: str
-    bus: int
-    p_kw: float
-    q_kvar: float = 0
-    p_profile: int | None = None
-    q_profile: int | None = None
-    # The parts that are constant power, constant current and constant impedance.
-    p_shares: tuple[float, float, float] = (1, 0, 0)
-    q_shares: tuple[float, float, float] = (1, 0, 0)
-    is_demand: bool = True  # False for storage and generators, which a scale on the load leaves alone.
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,3 +72,38 @@ class Scenario:
     broker: BrokerSettings = field(default_factory=BrokerSettings)
     warnings: tuple[str, ...] = ()
     profiles: tuple[Profiles, ...] = ()
+    meters: tuple[Meter, ...] = ()
+    trip_pu: float | None = None
+
+    @property
+    def agents(self) -> tuple[Inverter | Meter, ...]:
+        """Everything that has a gateway, in the order of the plant's readings."""
+        return (*self.inverters, *self.meters)
+
+    @property
+    def is_unbalanced(self) -> bool:
+        """Whether the phases can differ. This looks at every device and branch, so keep the answer."""
+        return self.grid.is_unbalanced or not all(map(is_even, (*self.inverters, *self.loads)))
+
+    @property
+    def curtails(self) -> bool:
+        return any(map(self.may_curtail, self.inverters))
+
+    @property
+    def is_beyond_vars(self) -> bool:
+        """Whether it has phases, meters or curtailment, which a controller of balanced vars cannot use."""
+        return bool(self.meters) or self.curtails or self.is_unbalanced
+
+    def may_curtail(self, inverter: Inverter) -> bool:
+        is_allowed = self.control.curtail if inverter.curtail is None else inverter.curtail
+        return is_allowed and inverter.size_kw > 0
+
+    def recorded_phases(self) -> list[Phase | None]:
+        """Each inverter's phase as the agents are told it, with `imperfections.wrong_phase` of them wrong."""
+        phases = [inverter.phase for inverter in self.inverters]
+        single = [index for index, phase in enumerate(phases) if phase]
+        generator = random.Random(f"phases {self.imperfections.seed}")
+        generator.shuffle(single)
+        for index in single[: int(self.imperfections.wrong_phase * len(single) + 0.5)]:
+            phases[index] = generator.choice([other for other in PHASES if other != phases[index]])
+        return phases

@@ -25,6 +25,7 @@ def grid_of_cables(
     branches, names = [], set()
     for place, cable in cables.items():
         z_ohm = complex(_ohms(cable, "r", place, findings), _ohms(cable, "x", place, findings))
+        r0_ohm, x0_ohm = (_ohms_if_stated(cable, part, place, findings) for part in ("r0", "x0"))
         if cable.name in names:
             findings.fault(f"{place}name", f'"{cable.name}" is a duplicate: each cable needs its own name')
         elif cable.name:
@@ -43,7 +44,15 @@ def grid_of_cables(
         name = cable.name or f"{cable.from_bus} - {cable.to_bus}"
         branches.append(
             Branch(
-                name, ends[0], ends[1], z.real, z.imag, rating_from_kva=rating_kva, rating_to_kva=rating_kva
+                name,
+                ends[0],
+                ends[1],
+                z.real,
+                z.imag,
+                rating_from_kva=rating_kva,
+                rating_to_kva=rating_kva,
+                r0_pu_per_kw=None if r0_ohm is None else r0_ohm / base_ohm(voltage_v),
+                x0_pu_per_kvar=None if x0_ohm is None else x0_ohm / base_ohm(voltage_v),
             )
         )
     if not buses:
@@ -112,6 +121,12 @@ def _source_bus(
     return source
 
 
+def _ohms_if_stated(cable: CableTable, part: str, place: str, findings: Findings) -> float | None:
+    if getattr(cable, f"{part}_ohm") is None and getattr(cable, f"{part}_ohm_per_km") is None:
+        return None
+    return _ohms(cable, part, place, findings)
+
+
 def _ohms(cable: CableTable, part: str, place: str, findings: Findings) -> float:
     """Resistance or reactance, given whole or by length. After a fault, 1 stands in."""
     whole, per_km = f"{part}_ohm", f"{part}_ohm_per_km"
@@ -133,6 +148,6 @@ def _ohms(cable: CableTable, part: str, place: str, findings: Findings) -> float
         elif not is_explained:
             findings.fault(place + whole, f"is missing; give it, or {per_km} and length_km or length_m")
         return 1
-    if part == "x" and ohm < _IMPEDANCE_OHM_MIN:
+    if part.startswith("x") and ohm < _IMPEDANCE_OHM_MIN:
         findings.fault(place + whole, f"{ohm:g} is as good as zero; give both ends one bus name instead")
     return ohm

@@ -9,15 +9,18 @@ import numpy as np
 
 from plant_sim._input.findings import Findings, some
 from plant_sim._input.profiles.columns import ProfileColumns
-from plant_sim._input.scenario.devices import devices_of
+from plant_sim._input.scenario.devices import devices_of, with_peaks
 from plant_sim._input.scenario.events import check_event_names, events_of
 from plant_sim._input.scenario.feeders import feeder_of
+from plant_sim._input.scenario.meters import meters_of
+from plant_sim._input.scenario.unbalance import warn_of_assumptions
 from plant_sim._input.tables import GridTable, ScenarioFile
 from plant_sim._model import (
     BRANCHES_MAX,
     EVENTS_MAX,
     INVERTERS_MAX,
     LOADS_MAX,
+    METERS_MAX,
     SAMPLES_MAX,
     STEPS_MAX,
     Event,
@@ -41,6 +44,7 @@ def assemble(data: Mapping[str, Any], base: Path, findings: Findings) -> Scenari
     columns = ProfileColumns(file.profiles, base, feeder.profiles if feeder else (), findings)
     inverters, loads = devices_of(file, feeder, columns, findings)
     profiles = columns.finish()
+    meters = meters_of(file.meters, feeder, {device.name for device in (*inverters, *loads)}, findings)
     for place, count, most in (
         ("inverters", len(inverters), INVERTERS_MAX),
         ("loads", len(loads), LOADS_MAX),
@@ -51,13 +55,14 @@ def assemble(data: Mapping[str, Any], base: Path, findings: Findings) -> Scenari
     # A grid file that could not be read may hold the devices that the rest refers to.
     if (feeder or file.grid.file is None) and not findings.is_faulty("inverters"):
         names = dict.fromkeys(inverter.name for inverter in inverters)
-        check_event_names(file.events, names, {load.name for load in loads}, findings)
+        meter_names = [table.name for table in file.meters if table.name]
+        check_event_names(file.events, names, {load.name for load in loads}, meter_names, findings)
         _check_g(file.control.paper.g, len(inverters), findings)
         if feeder and not inverters and not findings.is_faulty("grid.add_pv_kw"):
             findings.fault("inverters", _how_to_add_inverters(feeder.grid))
 
     duration_s = _duration_s(file, events, profiles, findings)
-    _check_length(duration_s, file.control.period_s, len(inverters), findings)
+    _check_length(duration_s, file.control.period_s, len(inverters) + len(meters), findings)
     if late := sum(event.at_s > duration_s for event in events):
         findings.warnings.append(f"The run ends at {duration_s:g} s, before {late} of its events.")
     if file.control.start_s >= duration_s:
@@ -67,13 +72,14 @@ def assemble(data: Mapping[str, Any], base: Path, findings: Findings) -> Scenari
 
     findings.raise_if_any()
     assert feeder is not None  # Whatever leaves it out notes a fault.
+    warn_of_assumptions(feeder.grid, [*inverters, *loads], findings)
     return Scenario(
         name=file.name or "scenario",
         duration_s=duration_s,
         grid=feeder.grid,
         v_min_pu=file.grid.v_min_pu,
         v_max_pu=file.grid.v_max_pu,
-        inverters=tuple(inverters),
+        inverters=tuple(with_peaks(inverters, profiles, events)),
         loads=tuple(loads),
         events=tuple(events),
         control=file.control,
@@ -81,6 +87,8 @@ def assemble(data: Mapping[str, Any], base: Path, findings: Findings) -> Scenari
         broker=file.broker,
         warnings=tuple(findings.warnings),
         profiles=tuple(profiles),
+        meters=tuple(meters),
+        trip_pu=file.grid.trip_pu,
     )
 
 
@@ -109,6 +117,7 @@ def _refuse_long_lists(data: Mapping[str, Any], findings: Findings) -> None:
     lists = (
         ("inverters", data.get("inverters"), INVERTERS_MAX),
         ("loads", data.get("loads"), LOADS_MAX),
+        ("meters", data.get("meters"), METERS_MAX),
         ("events", data.get("events"), EVENTS_MAX),
         ("grid.cables", grid.get("cables") if isinstance(grid, dict) else None, BRANCHES_MAX),
     )
@@ -124,6 +133,8 @@ def _refuse_long_lists(data: Mapping[str, Any], findings: Findings) -> None:
 def _check_band(table: GridTable, findings: Findings) -> None:
     if table.v_min_pu >= table.v_max_pu and not findings.is_faulty("grid.v_max_pu"):
         findings.fault("grid.v_min_pu", f"{table.v_min_pu:g} must be below v_max_pu ({table.v_max_pu:g})")
+    if table.trip_pu is not None and table.trip_pu <= table.v_min_pu:
+        findings.fault("grid.trip_pu", f"{table.trip_pu:g} must be above v_min_pu ({table.v_min_pu:g})")
 
 
 def _check_length(duration_s: float, period_s: float, inverters: int, findings: Findings) -> None:

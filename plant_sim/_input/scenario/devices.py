@@ -1,20 +1,23 @@
 """A scenario's inverters and loads, laid over those that its grid file holds."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from edge_agent._base import NAME_LENGTH_MAX
+import numpy as np
+
 from edge_agent._core import POWER_MAX
 from plant_sim._input.findings import Findings, some
 from plant_sim._input.grids.cables import bus_finder
-from plant_sim._input.grids.feeder import Feeder, file_inverter
+from plant_sim._input.grids.feeder import Feeder
 from plant_sim._input.profiles.columns import Device, ProfileColumns
+from plant_sim._input.scenario.added_pv import added_pv
+from plant_sim._input.scenario.unbalance import phase_at
 from plant_sim._input.tables import DeviceTable, InverterTable, ScenarioFile
-from plant_sim._model import Q_SHARE_OF_RATING, Grid, Inverter, Load
+from plant_sim._model import Q_SHARE_OF_RATING, Event, Inverter, Load, Profiles
 
-_INVERTER_SIZES = ("p_kw", "q_min_kvar", "q_max_kvar", "q_idle_kvar", "rating_kva")
+_INVERTER_SIZES = ("p_kw", "q_min_kvar", "q_max_kvar", "q_idle_kvar", "rating_kva", "peak_kw", "floor_kw")
 
 
 def devices_of(
@@ -25,7 +28,7 @@ def devices_of(
     loads = rows.laid_over("loads", file.loads, feeder.loads if feeder else (), Load("", 0, 0))
     known = list(feeder.inverters if feeder else ())
     if feeder and file.grid.add_pv_kw:
-        known += _added_pv(feeder.grid, loads, file.grid.add_pv_kw, findings)
+        known += added_pv(feeder.grid, loads, file.grid, findings)
     inverters = rows.laid_over("inverters", file.inverters, known, Inverter("", 0, 0, 0, 0))
     for name, count in Counter([item.name for item in inverters] + [load.name for load in loads]).items():
         if count > 1:
@@ -40,6 +43,25 @@ def devices_of(
     if names := [item.name for item in inverters if item.rating_kva and abs(item.p_kw) > item.rating_kva]:
         findings.warnings.append(f"p_kw is above rating_kva, and is cut to it, for {some(names)}.")
     return inverters, loads
+
+
+def with_peaks(
+    inverters: Sequence[Inverter], profiles: Sequence[Profiles], events: Sequence[Event]
+) -> list[Inverter]:
+    """An inverter with neither `peak_kw` nor `rating_kva` is as large as the most that it is offered."""
+    lowest = np.concatenate([*(table.factors.min(axis=0) for table in profiles), [1]])
+    highest = np.concatenate([*(table.factors.max(axis=0) for table in profiles), [1]])
+    by_events_kw: dict[str | None, float] = {}
+    for event in events:
+        by_events_kw[event.device] = max(by_events_kw.get(event.device, 0), event.p_kw or 0)
+
+    def sized(inverter: Inverter) -> Inverter:
+        column = -1 if inverter.p_profile is None else inverter.p_profile
+        offers_kw = (inverter.p_kw * factors.item(column) for factors in (lowest, highest))
+        most_kw = min(max(*offers_kw, by_events_kw.get(inverter.name, 0)), POWER_MAX)
+        return replace(inverter, peak_kw=most_kw or None)
+
+    return [item if item.peak_kw or item.rating_kva else sized(item) for item in inverters]
 
 
 class _Rows:
@@ -103,6 +125,9 @@ class _Rows:
         }
         profile = changes.pop("profile", None)
         device = self._columns.bound(replace(known or blank, **changes), profile, place)
+        if self._feeder and (bus is not None or table.phase):
+            phase = phase_at(self._feeder.grid, device.bus, device.phase, place, self._findings)
+            device = replace(device, phase=phase)
         if known is not None or self._may_override:
             return device
         if table.bus is None:
@@ -121,7 +146,7 @@ class _Rows:
         """A limit that is left out mirrors the other one. With neither, the range goes by the size."""
         limit_kvar = table.q_max_kvar if table.q_min_kvar is None else -table.q_min_kvar
         if limit_kvar is None:
-            limit_kvar = Q_SHARE_OF_RATING * (inverter.rating_kva or abs(inverter.p_kw))
+            limit_kvar = Q_SHARE_OF_RATING * (inverter.rating_kva or inverter.peak_kw or abs(inverter.p_kw))
             if not limit_kvar and not any(
                 self._findings.is_faulty(f"{place}.{key}") for key in _INVERTER_SIZES
             ):
@@ -133,25 +158,6 @@ class _Rows:
             q_min_kvar=-limit_kvar if table.q_min_kvar is None else table.q_min_kvar,
             q_max_kvar=limit_kvar if table.q_max_kvar is None else table.q_max_kvar,
         )
-
-
-def _added_pv(grid: Grid, loads: Sequence[Load], p_kw: float, findings: Findings) -> list[Inverter]:
-    """One at each bus that has a load or, in a grid without loads, at each far end."""
-    degree: Mapping[int, int] = Counter(
-        bus for branch in grid.branches for bus in (branch.from_bus, branch.to_bus)
-    )
-    buses = {load.bus for load in loads if load.is_demand} or {bus for bus in degree if degree[bus] == 1}
-    names = {bus: f"pv {grid.buses[bus]}" for bus in sorted(buses - set(grid.source_buses))}
-    if not names:
-        findings.fault(
-            "grid.add_pv_kw", "finds no bus with a load and no far end; list the inverters instead"
-        )
-    return [
-        replace(
-            file_inverter(bus, p_kw, 0, p_kw), name=name if len(name) <= NAME_LENGTH_MAX else f"pv #{bus}"
-        )
-        for bus, name in names.items()
-    ]
 
 
 def _times(device: Device, keys: Sequence[str], scale: float) -> Device:

@@ -30,9 +30,14 @@ def events_of(tables: Sequence[EventTable], findings: Findings) -> list[Event]:
 
 
 def check_event_names(
-    tables: Sequence[EventTable], inverters: Collection[str], loads: Collection[str], findings: Findings
+    tables: Sequence[EventTable],
+    inverters: Collection[str],
+    loads: Collection[str],
+    meters: Collection[str],
+    findings: Findings,
 ) -> None:
     devices = dict.fromkeys([*inverters, *loads])
+    agents = dict.fromkeys([*inverters, *meters])
     for index, table in enumerate(tables):
         place = f"events[{index}]"
         if table.device is not None and table.device not in devices:
@@ -45,8 +50,9 @@ def check_event_names(
         named = {"kill": [table.kill], "restart": [table.restart], "cut": table.cut, "heal": table.heal}
         for key, names in named.items():
             for name in names or ():
-                if name is not None and name not in inverters:
-                    findings.unknown(f"{place}.{key}", "inverter", name, inverters)
+                if name is not None and name not in agents:
+                    kind = "inverter or meter" if meters else "inverter"
+                    findings.unknown(f"{place}.{key}", kind, name, agents)
             if names and len(set(names)) < len(names):
                 findings.fault(f"{place}.{key}", f'names "{names[0]}" twice; a link joins two inverters')
 

@@ -1,0 +1,46 @@
+"""What a scenario with phases needs of its grid."""
+
+from collections.abc import Sequence
+
+from plant_sim._input.findings import Findings, some
+from plant_sim._model import PHASES, ZERO_SEQUENCE_FACTOR, Grid, Inverter, Load, Phase, groups, is_even
+
+
+def phase_at(grid: Grid, bus: int, stated: Phase | None, place: str, findings: Findings) -> Phase | None:
+    """The phase of something that is put on this bus. On a single-phase spur it need not be stated."""
+    present = [phase for phase in PHASES if phase in grid.phases_at(bus)]
+    if stated in present or len(present) == len(PHASES):
+        return stated
+    if stated is None and len(present) == 1:
+        return present[0]
+    fault = "is missing" if stated is None else f'"{stated}" is not allowed'
+    findings.fault(f"{place}.phase", f'{fault}: bus "{grid.buses[bus]}" has only {" and ".join(present)}')
+    return stated
+
+
+def warn_of_assumptions(grid: Grid, devices: Sequence[Inverter | Load], findings: Findings) -> None:
+    """Names the branches that carry a neutral current, and whose input does not say how."""
+    if grid.own_flow is not None:
+        return
+    passing = (branch for branch in grid.branches if branch.passes_zero_sequence)
+    level_of = groups(len(grid.buses), ((branch.from_bus, branch.to_bus) for branch in passing))
+    uneven = {level_of[device.bus] for device in devices if not is_even(device)}
+    uneven |= {level_of[branch.to_bus] for branch in grid.branches if branch.z_matrix_pu_per_kva}
+    carrying = [
+        branch
+        for branch in grid.branches
+        if not branch.is_switch and {level_of[branch.from_bus], level_of[branch.to_bus]} & uneven
+    ]
+    unstated = [branch for branch in carrying if None in (branch.r0_pu_per_kw, branch.x0_pu_per_kvar)]
+    assumptions = {
+        f"The zero-sequence impedance (r0, x0) is taken to be {ZERO_SEQUENCE_FACTOR} times the positive": [
+            branch.name for branch in unstated if not branch.is_transformer
+        ],
+        "The zero-sequence impedance is taken to equal the positive": [
+            branch.name for branch in unstated if branch.is_transformer
+        ],
+        "The vector group is taken to be Dyn": [
+            branch.name for branch in carrying if branch.is_transformer and branch.windings is None
+        ],
+    }
+    findings.warnings += [f"{text} for {some(names)}." for text, names in assumptions.items() if names]
