@@ -7,7 +7,6 @@ from plant_sim._model.control import (
     DroopSettings,
     Imperfections,
     PaperSettings,
-    Sharing,
 )
 from plant_sim._model.deployment import BrokerSettings
 from plant_sim._model.devices import Q_SHARE_OF_RATING, Inverter, Load, Meter, is_even, splits
@@ -71,7 +70,6 @@ __all__ = [
     "Profiles",
     "Regulator",
     "Scenario",
-    "Sharing",
     "Shunt",
     "Solution",
     "Source",

@@ -5,11 +5,10 @@ from typing import Literal
 from pydantic import Field, StrictBool
 
 from edge_agent._base import Settings
-from edge_agent._controllers import ROUNDS_MAX, AgentController, CurveName
+from edge_agent._controllers import ROUNDS_MAX, AgentController, CurveName, Sharing
 
 ControllerName = Literal[AgentController, "central"]
 CostName = Literal["paper", "fair"]
-Sharing = Literal["fair", "least"]
 
 
 class PaperSettings(Settings):

@@ -11,6 +11,8 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from plant_sim._model.devices import Inverter, Load
 from plant_sim._model.flow import Flow
@@ -187,15 +189,7 @@ def three_phase_kva(current_a: float, voltage_v: float) -> float:
 
 def groups(count: int, pairs: Iterable[tuple[int, int]]) -> list[int]:
     """Number the connected sets of `count` items from 0, in the order of their first items."""
-    parent = list(range(count))
-
-    def root(item: int) -> int:
-        while parent[item] != item:
-            parent[item] = parent[parent[item]]
-            item = parent[item]
-        return item
-
-    for one, other in pairs:
-        parent[root(one)] = root(other)
-    numbers: dict[int, int] = {}
-    return [numbers.setdefault(root(item), len(numbers)) for item in range(count)]
+    ends = np.array(list(pairs), dtype=np.int32).reshape(-1, 2).T
+    joined = coo_array((np.ones(ends.shape[1]), (ends[0], ends[1])), shape=(count, count))
+    numbers: list[int] = connected_components(joined, directed=False)[1].tolist()
+    return numbers
