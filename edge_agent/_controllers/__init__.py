@@ -2,7 +2,8 @@
 
 from edge_agent._controllers.base import Controller, ControllerConfig, Ports
 from edge_agent._controllers.config import ROUNDS_MAX, CurveName, DroopConfig, PaperConfig
-from edge_agent._controllers.droop import CURVES, follow_curve
+from edge_agent._controllers.curves import CURVES, Law
+from edge_agent._controllers.droop import follow_curve, strides
 from edge_agent._controllers.newton import problem
 from edge_agent._controllers.newton.problem import Sharing
 from edge_agent._controllers.sweep.config import SweepConfig, SweepNode, SweepSegment
@@ -20,6 +21,7 @@ __all__ = [
     "ControllerKind",
     "CurveName",
     "DroopConfig",
+    "Law",
     "PaperConfig",
     "Ports",
     "Sharing",
@@ -29,4 +31,5 @@ __all__ = [
     "TreeConfig",
     "follow_curve",
     "problem",
+    "strides",
 ]

@@ -9,13 +9,17 @@ from edge_agent._controllers.base import ControllerConfig
 
 ROUNDS_MAX = 100_000
 
-CurveName = Literal["paper", "ieee1547", "vde4105"]
+CurveName = Literal["paper", "ieee1547", "vde4105", "as4777", "band"]
 
 
 class DroopConfig(Settings):
     """The local curve: the `droop` controller's, and every other controller's fallback."""
 
     curve: CurveName = "paper"
+    # The most of the way to the curve that vars, and the limit on watts, go in one period. A curve that is
+    # sampled once a period rings on a weak grid if each sample is followed all the way.
+    stride: float = Field(default=0.7, gt=0, le=1)
+    limit_stride: float = Field(default=0.1, gt=0, le=1)
 
 
 class PaperConfig(ControllerConfig):

@@ -11,7 +11,7 @@ from peervolt._study.console import note, progress, say
 from peervolt._study.report.figures import describe
 from peervolt._study.results_dir import claim_results_dir
 from plant_sim._model import ControllerName, Scenario
-from plant_sim._planning import MESHED, ROUNDS_MIN, plan_agents, reduce_grid, require_dense_size
+from plant_sim._planning import ROUNDS_MIN, meshed, plan_agents, reduce_grid, require_dense_size
 from plant_sim._results import step_count
 from plant_sim._run.virtual import simulate, with_controller
 
@@ -59,8 +59,8 @@ def _fitted(scenario: Scenario, notes: list[str]) -> Scenario:
         require_dense_size(scenario)
         return scenario
     kind = KINDS[control.controller]
-    if kind.needs_radial_grid and not reduce_grid(scenario).radial:
-        raise InputError(scenario.name, MESHED)
+    if kind.needs_radial_grid and not reduce_grid(scenario, with_phases=kind.knows_phases).radial:
+        raise InputError(scenario.name, meshed(control.controller))
     if not kind.has_rounds:
         return scenario
 

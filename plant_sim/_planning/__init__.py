@@ -2,15 +2,27 @@
 
 from plant_sim._planning.network import SOURCE, reduce_grid
 from plant_sim._planning.paper import BASE_KVA, ROUNDS_MIN
-from plant_sim._planning.plan import MESHED, Plan, plan_agents
+from plant_sim._planning.plan import (
+    ALL_CONTROLLERS,
+    CENTRAL,
+    Plan,
+    limits_of,
+    meshed,
+    on_gateways,
+    plan_agents,
+)
 from plant_sim._planning.sensitivity import reactance_matrix, require_dense_size
 
 __all__ = [
+    "ALL_CONTROLLERS",
     "BASE_KVA",
-    "MESHED",
+    "CENTRAL",
     "ROUNDS_MIN",
     "SOURCE",
     "Plan",
+    "limits_of",
+    "meshed",
+    "on_gateways",
     "plan_agents",
     "reactance_matrix",
     "reduce_grid",

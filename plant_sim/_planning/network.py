@@ -1,66 +1,114 @@
-"""The grid as controllers see it: reactances between the places that matter."""
+"""The grid as controllers see it: impedances between the places that matter."""
 
-import random
 from dataclasses import dataclass
+from math import inf, isnan
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from plant_sim._model import Scenario
+from plant_sim._model import Scenario, groups, is_even
+from plant_sim._planning.belief import belief_factors
+from plant_sim._planning.edges import Edge, in_parallel, in_series
 
 SOURCE = -1  # Every stiff source is this one node: no inverter can move it.
+
+_Adjacency = dict[int, dict[int, Edge]]
+_WITHOUT_ZERO_SEQUENCE = np.eye(3) - 1 / 3
 
 
 @dataclass(frozen=True, slots=True)
 class Network:
-    """Only the source, inverters' buses and junctions are left; the cables between them are merged."""
+    """Only the source, agents' buses and junctions are left; the cables between them are merged."""
 
-    x_pu_per_kvar: dict[int, dict[int, float]]  # By node and adjacent node, both ways.
+    edges: _Adjacency  # By node and adjacent node, both ways.
     inverter_nodes: list[int]
+    agent_nodes: dict[str, int]  # Inverters, then meters.
 
     @property
     def radial(self) -> bool:
-        ends = sum(len(adjacent) for adjacent in self.x_pu_per_kvar.values())
-        return ends // 2 == len(self.x_pu_per_kvar) - 1
+        ends = sum(len(adjacent) for adjacent in self.edges.values())
+        return ends // 2 == len(self.edges) - 1
+
+    def reactances(self) -> dict[int, dict[int, float]]:
+        return {
+            node: {end: edge.x_pu_per_kvar for end, edge in ends.items()} for node, ends in self.edges.items()
+        }
 
 
-def reduce_grid(scenario: Scenario, *, believed: bool = False) -> Network:
-    """With `believed`, the reactances carry the scenario's `x_error` and `x_scale`."""
+def reduce_grid(scenario: Scenario, *, believed: bool = False, with_phases: bool = False) -> Network:
+    """With `believed`, the impedances carry the scenario's `x_error` and `x_scale`.
+
+    Without `with_phases` it is what a controller of balanced vars sees. There are only reactances, so a
+    cable with none is no distance, and meters are put on the source, where they take no part.
+    """
     grid = scenario.grid
     ground = len(grid.buses)
-    edges = [(branch.from_bus, branch.to_bus, branch.x_pu_per_kvar) for branch in grid.branches]
-    edges += [(ground, bus, x) for bus, x in zip(grid.source_buses, grid.source_x_pu_per_kvar, strict=True)]
+    ends = [(branch.from_bus, branch.to_bus) for branch in grid.branches]
+    ends += [(ground, bus) for bus in grid.source_buses]
+    edges = _edges_by_phase(scenario) if with_phases else _reactive_edges(scenario)
     if believed:
         factors = belief_factors(scenario, len(edges))
-        edges = [(a, b, x * factor) for (a, b, x), factor in zip(edges, factors, strict=True)]
+        edges = [edge.scaled(factor) for edge, factor in zip(edges, factors, strict=True)]
 
-    shorts = np.array([(a, b) for a, b, x in edges if x <= 0], dtype=int).reshape(-1, 2)
-    joined = coo_array((np.ones(len(shorts)), shorts.T), shape=(ground + 1, ground + 1))
-    labels = connected_components(joined, directed=False)[1].tolist()
+    labels = groups(ground + 1, (pair for pair, edge in zip(ends, edges, strict=True) if edge.is_short))
     node_of = [SOURCE if label == labels[ground] else label for label in labels]
+    adjacent: _Adjacency = {node: {} for node in node_of}
+    for (a, b), edge in zip(ends, edges, strict=True):
+        _connect(adjacent, node_of[a], node_of[b], edge)
 
-    adjacent: dict[int, dict[int, float]] = {node: {} for node in node_of}
-    for a, b, x in edges:
-        _connect(adjacent, node_of[a], node_of[b], x)
-    inverter_nodes = [node_of[inverter.bus] for inverter in scenario.inverters]
-    _eliminate(adjacent, keep={SOURCE, *inverter_nodes})
-    return Network(adjacent, inverter_nodes)
-
-
-def belief_factors(scenario: Scenario, count: int) -> list[float]:
-    flaws = scenario.imperfections
-    generator = random.Random(f"reactances {flaws.seed}")
-    return [flaws.x_scale * (1 + generator.uniform(-flaws.x_error, flaws.x_error)) for _ in range(count)]
+    inverter_nodes = {inverter.name: node_of[inverter.bus] for inverter in scenario.inverters}
+    meter_nodes = {meter.name: node_of[meter.bus] if with_phases else SOURCE for meter in scenario.meters}
+    agent_nodes = inverter_nodes | meter_nodes
+    _eliminate(adjacent, keep={SOURCE, *agent_nodes.values()})
+    return Network(adjacent, list(inverter_nodes.values()), agent_nodes)
 
 
-def _connect(adjacent: dict[int, dict[int, float]], a: int, b: int, x: float) -> None:
+def _reactive_edges(scenario: Scenario) -> list[Edge]:
+    """One for each branch, then one for each source."""
+    grid = scenario.grid
+    reactances = [*(branch.x_pu_per_kvar for branch in grid.branches), *grid.source_x_pu_per_kvar]
+    return [Edge.uncoupled(complex(0, max(x, 0))) for x in reactances]
+
+
+def _edges_by_phase(scenario: Scenario) -> list[Edge]:
+    """One for each branch, then one for each source."""
+    grid = scenario.grid
+    meter_on = {meter.branch: meter for meter in scenario.meters}
+    sees_neutral = _buses_that_see_neutral_current(scenario)
+    edges = []
+    for index, branch in enumerate(grid.branches):
+        z_phases = branch.phase_impedance()
+        if not (sees_neutral[branch.from_bus] or sees_neutral[branch.to_bus]):
+            z_phases = _WITHOUT_ZERO_SEQUENCE @ z_phases @ _WITHOUT_ZERO_SEQUENCE
+        if meter := meter_on.get(index):
+            edges.append(Edge(branch.z_pu_per_kva, z_phases, meter.rating_kva or inf, meter.name))
+        else:
+            ratings_kva = (kva for kva in (branch.rating_from_kva, branch.rating_to_kva) if not isnan(kva))
+            edges.append(Edge(branch.z_pu_per_kva, z_phases, min(ratings_kva, default=inf)))
+    for source in grid.sources:
+        z_phases = source.phase_impedance()
+        if not sees_neutral[source.bus]:
+            z_phases = _WITHOUT_ZERO_SEQUENCE @ z_phases @ _WITHOUT_ZERO_SEQUENCE
+        edges.append(Edge(source.z_pu_per_kva, z_phases))
+    return edges
+
+
+def _buses_that_see_neutral_current(scenario: Scenario) -> list[bool]:
+    """A delta winding keeps that current on the houses' side, so no zero sequence counts above it."""
+    grid = scenario.grid
+    joined = ((branch.from_bus, branch.to_bus) for branch in grid.branches if branch.passes_zero_sequence)
+    zones = groups(len(grid.buses), joined)
+    uneven = [inverter for inverter in scenario.inverters if not is_even(inverter)]
+    fed_zones = {zones[inverter.bus] for inverter in uneven or scenario.inverters}
+    return [zone in fed_zones for zone in zones]
+
+
+def _connect(adjacent: _Adjacency, a: int, b: int, edge: Edge) -> None:
     if a != b:
-        parallel = adjacent[a].get(b)
-        adjacent[a][b] = adjacent[b][a] = x if parallel is None else x * parallel / (x + parallel)
+        beside = adjacent[a].get(b)
+        adjacent[a][b] = adjacent[b][a] = edge if beside is None else in_parallel(edge, beside)
 
 
-def _eliminate(adjacent: dict[int, dict[int, float]], keep: set[int]) -> None:
+def _eliminate(adjacent: _Adjacency, keep: set[int]) -> None:
     """Drop dead ends and merge cables in series. Neither changes any sensitivity."""
     pending = list(adjacent)
     while pending:
@@ -72,5 +120,5 @@ def _eliminate(adjacent: dict[int, dict[int, float]], keep: set[int]) -> None:
             del adjacent[end][node]
         if len(ends) == 2:
             a, b = ends
-            _connect(adjacent, a, b, ends[a] + ends[b])
+            _connect(adjacent, a, b, in_series(ends[a], ends[b]))
         pending += ends

@@ -5,7 +5,8 @@ import numpy as np
 from edge_agent._base import InputError
 from edge_agent._controllers import PaperConfig
 from plant_sim._model import Scenario
-from plant_sim._planning.network import Network, belief_factors
+from plant_sim._planning.belief import belief_factors
+from plant_sim._planning.network import Network
 from plant_sim._planning.sensitivity import Matrix, coupling_matrix, require_dense_size
 
 BASE_KVA = 100  # The paper prints G in per-unit on this base, and its gamma goes with that.
@@ -17,7 +18,7 @@ _ROUNDS_BY_DEFAULT_MAX = 100
 _LINK_ROUNDS_PER_STEP = 5_000
 
 
-def paper_configs(scenario: Scenario, network: Network) -> list[PaperConfig]:
+def paper_configs(scenario: Scenario, network: Network) -> dict[str, PaperConfig]:
     require_dense_size(scenario)
     settings = scenario.control.paper
     g = _misjudged(np.array(settings.g), scenario) if settings.g else coupling_matrix(network) / BASE_KVA
@@ -33,8 +34,8 @@ def paper_configs(scenario: Scenario, network: Network) -> list[PaperConfig]:
     # into the band, but not diverge; a smaller alpha would only arrive later.
     alpha = settings.alpha or BASE_KVA * spectrum[0]
     names = [inverter.name for inverter in scenario.inverters]
-    return [
-        PaperConfig(
+    configs = {
+        names[index]: PaperConfig(
             alpha=float(alpha),
             gamma=float(gamma),
             rounds=rounds,
@@ -42,7 +43,9 @@ def paper_configs(scenario: Scenario, network: Network) -> list[PaperConfig]:
             neighbours={names[other]: float(row[other]) for other in np.flatnonzero(row) if other != index},
         )
         for index, row in enumerate(g)
-    ]
+    }
+    apart = PaperConfig(alpha=float(alpha), gamma=float(gamma), rounds=rounds, g_self=0)
+    return configs | {meter.name: apart for meter in scenario.meters}
 
 
 def _misjudged(g: Matrix, scenario: Scenario) -> Matrix:

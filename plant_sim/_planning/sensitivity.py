@@ -18,7 +18,7 @@ def reactance_matrix(scenario: Scenario, *, believed: bool = False) -> Matrix:
     """X by inverter, in p.u. for each kvar. Inverters that share a bus, or the source's, make it singular."""
     require_dense_size(scenario)
     network = reduce_grid(scenario, believed=believed)
-    nodes = [node for node in network.x_pu_per_kvar if node != SOURCE]
+    nodes = [node for node in network.edges if node != SOURCE]
     row_of = {node: row for row, node in enumerate(nodes)}
     injections = np.zeros((len(nodes), len(network.inverter_nodes)))
     for column, node in enumerate(network.inverter_nodes):
@@ -26,7 +26,7 @@ def reactance_matrix(scenario: Scenario, *, believed: bool = False) -> Matrix:
             injections[row_of[node], column] = 1
     if not nodes:
         return injections.T @ injections
-    voltages: Matrix = splu(_laplacian(network.x_pu_per_kvar, nodes)).solve(injections)
+    voltages: Matrix = splu(_laplacian(network.reactances(), nodes)).solve(injections)
     return injections.T @ voltages
 
 
@@ -36,12 +36,12 @@ def coupling_matrix(network: Network) -> Matrix:
     G only exists if every inverter has a bus to itself. So a second one on a bus is put on an imagined
     stub, as long as the shortest cable there, and one on the source's bus gets a row of zeros.
     """
-    adjacent = {node: dict(ends) for node, ends in network.x_pu_per_kvar.items()}
+    adjacent = network.reactances()
     first_stub = max(adjacent) + 1
     inverter_at: dict[int, int] = {}
     for index, node in enumerate(network.inverter_nodes):
         if node in inverter_at:
-            stub, x = first_stub + index, min(network.x_pu_per_kvar[node].values())
+            stub, x = first_stub + index, min(edge.x_pu_per_kvar for edge in network.edges[node].values())
             adjacent[stub], adjacent[node][stub] = {node: x}, x
             inverter_at[stub] = index
         elif node != SOURCE:
