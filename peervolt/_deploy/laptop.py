@@ -12,12 +12,12 @@ from peervolt._demo import default_speed
 from peervolt._deploy.bundles import config_file
 from peervolt._deploy.folder import File, Files, under
 from peervolt._deploy.software import all_software, render
-from plant_sim._input import SIMBENCH_PREFIX, built_in_scenarios, head_of, read_tables
+from plant_sim._input import SIMBENCH_PREFIX, built_in_scenarios, head_of, line_codes_file, read_tables
 from plant_sim._model import Scenario
 from plant_sim._run.live import demo_configs, plan_demo
 
 _DEMO = "compose/demo"
-_PANDAPOWER_PACKAGES = "pandapower>=3.1,<4 simbench>=1.6,<2"
+_PANDAPOWER_PACKAGES = "pandapower>=3.5,<4 simbench>=1.6.3,<2"
 
 
 def laptop_files(scenario: Scenario, reference: str, overrides: Sequence[str]) -> Files:
@@ -70,7 +70,11 @@ def _needs_pandapower(grid_file: str | None, base: Path) -> bool:
 def _scenario_files(tables: dict[str, Any], base: Path) -> Files:
     """One file with the overrides in it, beside a copy of each file that it names."""
     files = {}
-    holders = {"grid": tables.get("grid", {})}
+    holders = {"grid": (grid := tables.get("grid", {}))}
+    codes = line_codes_file(base / grid["file"], base, grid.get("line_codes")) if "file" in grid else None
+    if codes and codes.is_file():
+        files["LineCodes.csv"] = File(codes.read_bytes())
+        grid.pop("line_codes", None)
     holders |= {f"profile-{number}": table for number, table in enumerate(tables.get("profiles", ()), 1)}
     for stem, table in holders.items():
         if "file" in table and (path := base / table["file"]).is_file():

@@ -85,6 +85,7 @@ class GridTable(CsvOptions):
     add_pv_kw: Positive | None = None
     add_pv_share: Annotated[Number, Field(gt=0, le=1)] = 1
     add_pv_seed: Annotated[int, Strict(), Field(ge=0)] = 0
+    line_codes: FileName | None = None
     case: str | None = None
     day: datetime.date | None = None
 

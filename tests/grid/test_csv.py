@@ -76,8 +76,6 @@ def test_a_number_that_could_be_thousands_needs_the_decimal_mark(path):
         (CABLES + "A,b,0,2,0,1\n", "line 4.*decimal comma"),
         (CABLES + "A,A,1,1\n", "also where the cable starts"),
         (PER_KM.replace(" [m]", ""), "lack of a unit: Length"),
-        ("from,to,r_ohm,x_ohm,in_service\na,b,1,1,0\n", "column in_service"),
-        (b"PK\x03\x04sheet", "workbook"),
     ],
 )
 def test_a_faulty_cable_table_names_line_and_cause(path, content, words):

@@ -1,7 +1,9 @@
 import contextlib
 import copy
+import gzip
 import json
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandapower as pp
@@ -152,6 +154,16 @@ def test_a_file_of_version_1_counts_in_kw_and_generation_as_negative(path):
     }
     path.write_text(json.dumps(document))
     assert bus_voltages(load_scenario(path))[1] == pytest.approx(1 + 10 * 0.2 / 160, abs=2e-4)
+
+
+@pytest.mark.parametrize("version", ["2.14.11", "3.0.0", "3.1.2", "3.2.2", "3.3.3", "3.4.0", "3.5.6"])
+def test_a_file_of_each_version_gives_the_voltages_which_that_version_saved_in_it(path, version):
+    """Each holds coordinates, a transformer off its neutral tap, and a load that depends on the voltage."""
+    packed = Path(__file__).with_name("saved_by_pandapower") / f"{version}.json.gz"
+    path.write_bytes(gzip.decompress(packed.read_bytes()))
+    results = json.loads(json.loads(path.read_text())["_object"]["res_bus"]["_object"])
+    expected = [row[results["columns"].index("vm_pu")] for row in results["data"]]
+    assert bus_voltages(load_scenario(path)) == pytest.approx(expected, abs=1e-6)
 
 
 def test_without_pandapower_the_message_names_the_extra(path, four_buses, monkeypatch):

@@ -16,6 +16,7 @@ from plant_sim._input.grids.feeder import Feeder
 from plant_sim._input.grids.pandapower_checks import check_net
 from plant_sim._input.grids.pandapower_json import net_of
 from plant_sim._input.grids.simbench_studies import Day, apply_case, simbench_net
+from plant_sim._input.sheets.formats import other_format
 from plant_sim._input.tables import GridTable
 
 SIMBENCH_PREFIX = "simbench:"
@@ -45,7 +46,10 @@ def read_simbench(code: str, table: GridTable, findings: Findings) -> Feeder:
 
 
 def read_json_grid(path: Path, table: GridTable, findings: Findings) -> Feeder:
-    text = decode(read_bytes(path, JSON_BYTES_MAX), findings.source)
+    data = read_bytes(path, JSON_BYTES_MAX)
+    if other := other_format(data):
+        raise InputError(findings.source, other)
+    text = decode(data, findings.source)
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -61,6 +65,8 @@ def read_json_grid(path: Path, table: GridTable, findings: Findings) -> Feeder:
         refuse_studies(table, findings)
         with _through("power-grid-model", findings):
             return pgm_json.feeder_of(document, findings)
+    if "features" in keys:
+        raise InputError(findings.source, "is GeoJSON; save its cables as a table in CSV")
     raise InputError(findings.source, "is JSON, but neither a pandapower net nor power-grid-model input data")
 
 

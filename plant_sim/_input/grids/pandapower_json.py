@@ -97,5 +97,8 @@ def _frame(entry: Any, element: str | None, findings: Findings) -> Any:
         is_unset = cells.isna().all() and str(stated_types.get(column, "float")).startswith("float")
         frame[column] = cells.astype(float) if is_unset else cells
     # Coordinates play no part here, and faulty ones stop the conversion of older files.
-    # The other column refers to characteristics, which are objects and are left out.
-    return frame.drop(columns=["geo", "tap_dependent_impedance"], errors="ignore")
+    # The column must stay: the conversion of version 3 looks for it.
+    if "geo" in frame:
+        frame["geo"] = None
+    # This column refers to characteristics, which are objects and are left out.
+    return frame.drop(columns="tap_dependent_impedance", errors="ignore")

@@ -222,6 +222,11 @@ def _stated_kva(element: str, row: Row) -> complex:
 
 
 def _shares(row: Row, power: str) -> tuple[float, float, float]:
-    current = _stated(row, f"const_i_{power}_percent", 0.01) or 0
-    impedance = _stated(row, f"const_z_{power}_percent", 0.01) or 0
+    """Up to pandapower 3.1, one column holds for both active and reactive power."""
+    current, impedance = (
+        _stated(row, f"const_{kind}_{power}_percent", 0.01)
+        or _stated(row, f"const_{kind}_percent", 0.01)
+        or 0
+        for kind in "iz"
+    )
     return 1 - current - impedance, current, impedance

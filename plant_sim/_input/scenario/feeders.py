@@ -20,7 +20,7 @@ from plant_sim._input.tables import CableTable, GridTable
 _OTHER_FORMATS = {
     (".p", ".pkl", ".pickle"): "is a pickle, which could run code; save it with pandapower.to_json",
     (".xlsx", ".xls", ".ods"): "is a workbook; save a cable table as CSV, or a net with pandapower.to_json",
-    (".m", ".mat", ".raw", ".xml", ".dss", ".dgs", ".pfd"): "is in a format that is not read; convert it "
+    (".m", ".mat", ".raw", ".dss", ".dgs", ".pfd"): "is in a format that is not read; convert it "
     "with pandapower, and save it with pandapower.to_json",
 }
 
@@ -57,10 +57,10 @@ def _from_file(file: str, table: GridTable, base: Path, findings: Findings) -> F
         if path.suffix.lower() in suffixes:
             raise InputError(file, text)
     if not (is_simbench or path.suffix.lower() == ".json" or head_of(path).lstrip().startswith("{")):
-        feeder = _from_cables(read_cable_table(path, table, in_file), table, in_file, findings)
+        feeder = _from_cables(read_cable_table(path, base, table, in_file), table, in_file, findings)
         findings.include(InputError(file, in_file.problems))
         return feeder
-    for key in ("voltage_v", "source_bus", "encoding", "decimal"):
+    for key in ("voltage_v", "source_bus", "encoding", "decimal", "line_codes"):
         if getattr(table, key) is not None:
             findings.warnings.append(f"grid.{key} is for cable tables, and has no effect on {file}.")
     if is_simbench:

@@ -37,7 +37,8 @@ def _value(text: str) -> Any:
 
 def _put(data: dict[str, Any], path: list[str], value: Any) -> None:
     # A path typed at a shell starts from there, unlike one in the scenario's file.
-    if path[-1] in ("file", "profiles") and isinstance(value, str) and os.path.exists(value):  # noqa: PTH110
+    is_path = path[-1] in ("file", "profiles", "line_codes") and isinstance(value, str)
+    if is_path and os.path.exists(value):  # noqa: PTH110
         value = str(Path(value).absolute())
     if path[0] == "profiles" and len(path) > 1:
         data["profiles"] = as_tables(data.get("profiles", []))

@@ -11,12 +11,12 @@ from pathlib import Path
 
 from edge_agent._base import InputError, decode, marked_encoding, read_bytes
 from plant_sim._input.findings import Findings
+from plant_sim._input.sheets.formats import other_format
 from plant_sim._input.tables import CsvOptions
 
 CSV_BYTES_MAX = 64 * 2**20
 _TITLE_ROWS_MAX = 100
 _DELIMITERS = "\t;,|"
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _UNITS = {"", "s", "min", "h", "w", "kw", "mw", "var", "kvar", "mvar", "percent", "pu", "a", "ka"}
 _UNITS |= {"m", "km", "ohm", "ohm_per_km", "p_u", "hh_mm"}
 _SUM_LABELS = ("total", "totals", "sum", "summe", "gesamt", "grand_total")
@@ -62,6 +62,8 @@ def read_sheet(
             if is_header([key_of(cell) for cell in cells]):
                 found.append((-sum(map(bool, cells)), line, delimiter, cells))
                 break
+    if not found and text.lstrip().startswith(("{", "[{")):
+        raise InputError(findings.source, "is JSON; download or save it as CSV")
     if not found:
         raise InputError(findings.source, f"has no header row with {expected}")
     _, header_line, delimiter, header = min(found)
@@ -101,8 +103,8 @@ def _with_unit(heading: str, unit: str) -> str:
 
 def _text(path: Path, options: CsvOptions, findings: Findings) -> str:
     data = read_bytes(path, CSV_BYTES_MAX)
-    if data.startswith(_WORKBOOK_MARKS):
-        raise InputError(findings.source, "is a workbook; save the sheet as CSV")
+    if other := other_format(data):
+        raise InputError(findings.source, other)
     if options.encoding or marked_encoding(data):
         return decode(data, findings.source, options.encoding or "utf-8")
     try:
