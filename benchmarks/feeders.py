@@ -24,6 +24,11 @@ _EXCURSION_PU = 0.05
 
 def random_tree(seed: int, inverters: int, trouble: Trouble = "over") -> Scenario:
     """From a chain to a bush, with junctions, shared buses, and cables over two decades of length."""
+    return _loaded(*tree_tables(seed, inverters, trouble))
+
+
+def tree_tables(seed: int, inverters: int, trouble: Trouble = "over") -> tuple[Tables, list[Tables]]:
+    """A scenario without inverters, and the inverters with their powers only in proportion."""
     rng = random.Random(seed)
     reach = rng.choice([1, 2, 4, 50])
     cables: list[Tables] = []
@@ -50,7 +55,7 @@ def random_tree(seed: int, inverters: int, trouble: Trouble = "over") -> Scenari
                 {"name": f"pv{len(devices) + 1}", "bus": f"b{bus}", "p_kw": sign * rng.uniform(1, 5)}
             )
     grid = {"voltage_v": 400, "source_bus": "b0", "source_pu": 1.0, "cables": cables}
-    return _loaded({"format": 1, "name": f"tree-{seed}", "duration_s": 300, "grid": grid}, devices)
+    return {"format": 1, "name": f"tree-{seed}", "duration_s": 300, "grid": grid}, devices
 
 
 def public_grid(name: str, trouble: Trouble = "over") -> Scenario:

@@ -80,9 +80,16 @@ def _bare_round_ms(broker: BrokerConfig) -> float:
     return statistics.median(float(process.communicate(timeout=300)[0]) for process in line)
 
 
+def _round_ms(broker: BrokerConfig) -> float:
+    round_ms = _demo(_syslab(120), broker, 15).round_ms
+    if round_ms is None:
+        raise RunError("no agent reported the time of a round; is the machine too busy?")
+    return round_ms
+
+
 def round_rows(broker: BrokerConfig) -> Iterator[Row]:
     """In alternation, so that a machine that slows down does so for both."""
-    pairs = [(_demo(_syslab(120), broker, 15).round_ms or 0, _bare_round_ms(broker)) for _ in range(_PAIRS)]
+    pairs = [(_round_ms(broker), _bare_round_ms(broker)) for _ in range(_PAIRS)]
     ours_ms, bare_ms = map(statistics.median, zip(*pairs, strict=True))
     yield "inner round of `paper`", f"{ours_ms:.2f} ms", f"{bare_ms:.2f} ms", f"{ours_ms / bare_ms:.2f} times"
 

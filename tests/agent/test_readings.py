@@ -52,12 +52,24 @@ def test_a_short_gap_in_the_readings_keeps_the_multipliers():
     assert bench.agents["b"].multipliers["lambda_max"] == 0
 
 
-@pytest.mark.parametrize("controller", ["paper", "sweep"])
+@pytest.mark.parametrize("controller", ["paper", "sweep", "droop"])
 def test_the_lowest_phase_counts_against_the_lower_limit(controller):
     bench = pair(controller)
     bench.readings["b"] = Reading(1.0, 1, 0, v_low_pu=0.94)
     bench.run(1.4)
     assert bench.q_kvar("b") > 0.5
+
+
+@pytest.mark.parametrize("name", ["a", "b"])
+@pytest.mark.parametrize(
+    ("reading", "sign"), [(Reading(1.0, 1, 0, v_low_pu=0.94), 1), (Reading(1.06, 1, 0, v_low_pu=1.0), -1)]
+)
+def test_either_end_of_the_phases_wakes_a_resting_sweep(name, reading, sign):
+    bench = pair("sweep")
+    bench.run(12)
+    bench.readings[name] = reading
+    bench.run(1.4)
+    assert sign * bench.q_kvar(name) > 0.5
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import subprocess
 from contextlib import closing, contextmanager
 
 import pytest
-from support.broker import free_port, listens, need_mosquitto, wait_until
+from support.broker import Spy, free_port, listens, need_mosquitto, wait_until
 from support.deployment import deploy
 
 from edge_agent._agent.config import load_config
@@ -52,6 +52,35 @@ def test_renewing_locks_nobody_out_and_retiring_or_replacing_does(tmp_path, auth
             assert [gets_in(copy / name) for name in ("pv1", "pv2", "battery")] == [True, False, False]
         assert gets_in(out / "gateways/battery")
         assert not gets_in(first / "pv1", username=None, password_file=None, cert_file=None, key_file=None)
+
+
+def test_the_deployed_broker_keeps_a_gateway_to_its_own_topics(tmp_path):
+    out, port = tmp_path / "out", free_port()
+    deploy(out, f"broker.url=mqtt://127.0.0.1:{port}")
+
+    def spy(user, folder):
+        return Spy(port, login=(user, (out / folder / "password").read_text().strip()))
+
+    own, forged = "peervolt/syslab/status/pv1", "peervolt/syslab/status/pv2"
+    with (
+        broker_of(out, port),
+        spy("observer", "clients/observer") as observer,
+        spy("agent-pv1", "gateways/pv1") as pv1,
+    ):
+        pv1.publish(forged, "x")
+        pv1.publish(own, "x")
+        wait_until(lambda: observer.payloads(own))
+    assert [message.topic for message in observer.messages] == [own]
+    assert pv1.messages == []
+
+
+@pytest.mark.parametrize("auth", ["password", "certificate"])
+def test_every_broker_that_is_deployed_has_access_rules(tmp_path, auth):
+    deploy(tmp_path, f"broker.auth={auth}")
+    for folder in (tmp_path / "broker", tmp_path / "laptop/compose/demo"):
+        settings = (folder / "mosquitto.conf").read_text().splitlines()
+        assert {"acl_file acl", "allow_anonymous false"} <= set(settings)
+        assert "user agent-pv1" in (folder / "acl").read_text()
 
 
 def test_the_brokers_certificate_passes_strict_checks_for_its_names_only(tmp_path):

@@ -76,6 +76,7 @@ def test_default_alpha_is_about_half_of_what_rings_in_the_worst_case():
     tables = random_tables(1, 1) | PAPER
     tables["inverters"][0] |= {"p_kw": 0, "q_min_kvar": -500, "q_max_kvar": 500}
     tables["grid"]["source_pu"] = 1.06
+    tables["grid"]["cables"][0] |= {"r_ohm": 0.1, "x_ohm": 0.05}
     scenario = scenario_from(tables)
 
     def swing_pu(gain):

@@ -15,7 +15,7 @@ from plant_sim._run.virtual.links import VirtualLinks
 from plant_sim._run.virtual.simulation import Simulation
 
 FAULT_STEPS = 16
-RECOVERY_STEPS = {"sweep": 18, "paper": 400}  # `paper` is slow, and winds up while the faults last.
+_PATIENCE_STEPS = {"sweep": 40, "paper": 400}  # Far past what is promised, so that a miss shows its size.
 _STEADY_STEPS = 3
 _BAD_NUMBERS = [math.nan, math.inf, -1e9, 1e300]
 
@@ -78,7 +78,7 @@ def _scenario(rng, seed):
         trouble = rng.choice(["over", "under", "both"])
         feeder = pressed(random_tree(seed, rng.randint(3, 8), trouble), trouble, rng.uniform(0.2, 0.95))
         controller = "sweep"
-    steps = FAULT_STEPS + RECOVERY_STEPS[controller] + _STEADY_STEPS
+    steps = FAULT_STEPS + _PATIENCE_STEPS[controller] + _STEADY_STEPS
     return varied(feeder, controller=controller, steps=steps, **flaws)
 
 
@@ -107,7 +107,7 @@ def _spoil_readings(simulation, rng, until_s):
 
 
 def play(seed, on_step=None):
-    """The steps taken to regain the optimum. Fails if that never happens, or a set-point is unsafe."""
+    """The controller, and its steps back to the optimum. Fails without that, or on an unsafe set-point."""
     rng = random.Random(seed)
     calm = _scenario(rng, seed)
     optimum = find_optimum(Plant(calm))
@@ -128,7 +128,7 @@ def play(seed, on_step=None):
         optimal = outside_pu < 0.0005 and excess < 0.02 and set(simulation.modes) == {"coordinated"}
         steady = steady + 1 if optimal and step > FAULT_STEPS else 0
         if steady == _STEADY_STEPS:
-            return step + 1 - _STEADY_STEPS - FAULT_STEPS
+            return scenario.control.controller, step + 1 - _STEADY_STEPS - FAULT_STEPS
     raise AssertionError(
         f"seed {seed} ends {outside_pu:.5f} p.u. outside, {excess:+.1%} in cost, {simulation.modes}"
     )
