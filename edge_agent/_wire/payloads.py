@@ -10,6 +10,8 @@ from edge_agent._base import PeerError
 PAYLOAD_BYTES_MAX = 256 * 1024
 
 Mode = Literal["off", "coordinated", "infeasible", "local"]
+Phase = Literal["a", "b", "c"]
+LimitKind = Literal["voltage", "rating"]
 
 
 class Wire(BaseModel):
@@ -59,10 +61,12 @@ class SetpointMessage(Payload):
 
 
 class Shortfall(Wire):
-    """The place that reactive power cannot bring into the band, and by how much it misses."""
+    """The place whose limit cannot be met, and by how much it misses."""
 
     place: str = Field(max_length=200)
-    by_pu: float = Field(ge=0, le=10)
+    by_pu: float = Field(ge=0, le=10)  # Outside the band. Zero where the limit is a rating.
+    phase: Phase | None = None
+    over_rating: float | None = Field(default=None, ge=0, le=1e6)  # As a share of a metered rating.
 
 
 class LinkStatus(Wire):
@@ -74,7 +78,7 @@ class LinkStatus(Wire):
 
 
 class Cause(Wire):
-    """Why a problem is not the gateway's own: `silent_peer`, or the feeder's `limits`."""
+    """Why a problem is not the gateway's own: `silent_peer`, the feeder's `limits`, or its `model`."""
 
     kind: str = Field(max_length=100)  # Open, so that a later release can add kinds.
     peer: str | None = Field(default=None, max_length=200)
@@ -96,7 +100,11 @@ class Status(Payload):
     p_kw: float | None = None
     q_kvar: float | None = None
     setpoint_kvar: float | None = None
-    limit_kw: float | None = None
+    limit_kw: float | None = None  # It may stand above `p_kw`, and hold nothing back.
+    peak_kw: float | None = None
+    # Only while the limit holds power back: why, and how far under `peak_kw` it lies, as a share of that.
+    limited_for: LimitKind | None = None
+    limited_share: float | None = None
     q_min_kvar: float | None = None
     q_max_kvar: float | None = None
     v_min_pu: float | None = None
