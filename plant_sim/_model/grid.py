@@ -5,6 +5,7 @@ voltage for each kW or kvar, and an admittance as the power that it takes at nom
 kVA are the sum over three phases, so a kVA on one phase alone draws three times the current.
 """
 
+import cmath
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -43,11 +44,12 @@ class Branch:
     rating_from_kva: float = math.nan
     rating_to_kva: float = math.nan
     is_transformer: bool = False
-    # The zero sequence, the neutral's return included. None where the input does not say.
+    # The zero sequence, the neutral's return included. None where the input does not say. For a transformer
+    # that does not pass it, the impedance is that to earth from `earthed_bus`, referred to the `to` side.
     r0_pu_per_kw: float | None = None
     x0_pu_per_kvar: float | None = None
     shunt0_kva: complex | None = None
-    windings: tuple[Winding, Winding] | None = None  # A transformer's, at `from` and `to`.
+    windings: tuple[Winding, Winding] | None = None  # A transformer's, at `from` and `to`. Left out: Dyn.
     z_matrix_pu_per_kva: Matrix | None = None  # Only for a cable whose phases differ: see `with_matrix`.
 
     @property
@@ -71,6 +73,30 @@ class Branch:
     def passes_zero_sequence(self) -> bool:
         """Behind any other transformer, the neutral's current stays on its own side."""
         return not self.is_transformer or self.windings == ("yn", "yn")
+
+    @property
+    def earthed_bus(self) -> int | None:
+        """Where a transformer that does not pass the zero sequence gives it a path to earth."""
+        at_from, at_to = self.windings or ("d", "yn")
+        if self.passes_zero_sequence or "n" not in at_from + at_to:
+            return None
+        return self.to_bus if "n" in at_to else self.from_bus
+
+    @property
+    def clock(self) -> int:
+        """The phase shift in steps of 30 degrees, and of 60 between two earthed stars."""
+        steps = 2 if self.passes_zero_sequence else 1
+        return steps * round(cmath.phase(self.ratio) * 6 / math.pi / steps) % 12
+
+    def end_shunts(self) -> tuple[tuple[complex, complex], tuple[complex, complex]]:
+        """The admittance to earth at `from` and at `to`, each in the positive and the zero sequence."""
+        half, squared_ratio = self.shunt_kva / 2, abs(self.ratio) ** 2
+        if self.passes_zero_sequence:
+            from_zero = to_zero = half if self.shunt0_kva is None else self.shunt0_kva / 2
+        else:
+            ends = self.from_bus, self.to_bus
+            from_zero, to_zero = (1 / self.z0_pu_per_kva if bus == self.earthed_bus else 0 for bus in ends)
+        return (half / squared_ratio, from_zero / squared_ratio), (half, to_zero)
 
     def phase_impedance(self) -> Phasors:
         """Three by three, from phase to neutral, in p.u. for each kVA of one phase."""
@@ -123,6 +149,12 @@ class Shunt:
     admittance_kva: complex  # g + jb: a capacitor has b > 0.
     admittance0_kva: complex | None = None  # In the zero sequence. Left out: the same.
 
+    @property
+    def sequences_kva(self) -> tuple[complex, complex]:
+        """The positive and the zero."""
+        zero = self.admittance_kva if self.admittance0_kva is None else self.admittance0_kva
+        return self.admittance_kva, zero
+
 
 @dataclass(frozen=True, slots=True)
 class Regulator:
@@ -166,6 +198,19 @@ class Grid:
         """For each bus, the number of its electrical node: closed switches make several buses one."""
         switches = ((branch.from_bus, branch.to_bus) for branch in self.branches if branch.is_switch)
         return groups(len(self.buses), switches)
+
+    def levels(self) -> list[int]:
+        """For each bus, the number of the part of the grid that its zero sequence reaches."""
+        passing = (branch for branch in self.branches if branch.passes_zero_sequence)
+        return groups(len(self.buses), ((branch.from_bus, branch.to_bus) for branch in passing))
+
+    def unearthed_buses(self) -> list[int]:
+        """The first bus of each level that has neither a source nor an earthed star point."""
+        level_of = self.levels()
+        earthed = [*self.source_buses, *(branch.earthed_bus for branch in self.branches)]
+        earthed_levels = {level_of[bus] for bus in earthed if bus is not None}
+        first_buses = {level: bus for bus, level in reversed(list(enumerate(level_of)))}
+        return sorted(bus for level, bus in first_buses.items() if level not in earthed_levels)
 
     def islands(self) -> list[list[int]]:
         """The sets of connected buses that no source feeds."""

@@ -1,61 +1,105 @@
-"""How simulated inverters follow set-points: with a first-order lag, and only until they expire."""
+"""What simulated inverters deliver, given the sun, their set-points and their ratings."""
 
 import math
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from plant_sim._model import Inverter
+from edge_agent._core import Setpoint
+from plant_sim._model import Scenario
+from plant_sim._physics.arrays import Floats, Mask
+from plant_sim._physics.lag import Lagged
 
-# A lag never arrives. Calling it arrived lets a settled plant skip its power flow.
-_ARRIVED_KVAR = 1e-9
+
+class Outputs(NamedTuple):
+    """By inverter. The reactive range is what each can give right now."""
+
+    p_kw: Floats
+    q_kvar: Floats
+    q_min_kvar: Floats
+    q_max_kvar: Floats
+    available_kw: Floats
+    limit_kw: Floats
 
 
-class ReactiveOutputs:
-    """The reactive power of all inverters, before their ratings are applied. Exact for any step in time."""
+class Inverters:
+    """All of them at once. A limit on active power is infinite where none holds."""
 
-    def __init__(self, inverters: Sequence[Inverter], response_s: float) -> None:
-        self.q_min_kvar = np.array([inverter.q_min_kvar for inverter in inverters], dtype=float)
-        self.q_max_kvar = np.array([inverter.q_max_kvar for inverter in inverters], dtype=float)
-        self._idle_kvar = np.array([inverter.q_idle_kvar for inverter in inverters], dtype=float)
-        self.q_kvar = self._idle_kvar.copy()
-        self._target_kvar = self._idle_kvar.copy()
-        self._as_of_s = np.zeros(len(inverters))
-        self._until_s = np.zeros(len(inverters))
-        self._lag_s = response_s / math.log(10)  # A tenth of a step is left after `response_s`.
+    def __init__(self, scenario: Scenario) -> None:
+        inverters, response_s = scenario.inverters, scenario.imperfections.response_s
 
-    def set(self, index: int, q_kvar: float, until_s: float, now_s: float) -> None:
-        if until_s <= now_s:
-            q_kvar = self._idle_kvar[index]
-        target_kvar = min(max(q_kvar, self.q_min_kvar[index]), self.q_max_kvar[index])
-        if self._lag_s:
-            self._catch_up(index, now_s)
-        else:
-            self.q_kvar[index] = target_kvar
-        self._target_kvar[index], self._until_s[index] = target_kvar, until_s
+        def column(key: str) -> Floats:
+            return np.array([getattr(inverter, key) for inverter in inverters], dtype=float)
 
-    def drop(self, index: int, now_s: float) -> None:
-        self.set(index, 0, now_s, now_s)
+        self.awake = np.ones(len(inverters), dtype=bool)
+        self.obeys = np.ones(len(inverters), dtype=bool)
+        self.may_curtail = np.array(list(map(scenario.may_curtail, inverters)), dtype=bool)
+        self._curtails = bool(self.may_curtail.any())
+        self._q_min_kvar, self._q_max_kvar = column("q_min_kvar"), column("q_max_kvar")
+        self._rating_kva = np.array([inverter.rating_kva or np.inf for inverter in inverters])
+        self._size_kw = column("size_kw")
+        self._kept_kw = np.where(self.may_curtail, column("floor_kw"), np.inf)  # Never given up for vars.
+        self._no_limits_kw = np.full(len(inverters), np.inf)
+        self._q_kvar = Lagged(column("q_idle_kvar"), self._q_min_kvar, self._q_max_kvar, response_s)
+        self._limit_kw = Lagged(self._size_kw, np.zeros(len(inverters)), self._size_kw, response_s)
+
+    @property
+    def setpoints(self) -> tuple[Floats, Floats | None]:
+        """Reactive power and limit, as far as the inverters have followed them."""
+        return self._q_kvar.values, self._limit_kw.values if self._curtails else None
+
+    def apply(self, index: int, setpoint: Setpoint, until_s: float, now_s: float) -> None:
+        q_kvar, limit_kw = setpoint
+        if limit_kw is None:
+            limit_kw = math.inf
+        if self.awake[index] and self.obeys[index] and math.isfinite(q_kvar) and not math.isnan(limit_kw):
+            self._q_kvar.set(index, q_kvar, until_s, now_s)
+            if self._curtails:
+                self._limit_kw.set(index, limit_kw, until_s, now_s)
+
+    def apply_all(self, q_kvar: Floats, limit_kw: Floats | None, until_s: float, now_s: float) -> None:
+        if limit_kw is None:
+            limit_kw = self._no_limits_kw
+        taken = self.awake & self.obeys & np.isfinite(q_kvar) & ~np.isnan(limit_kw)
+        self._q_kvar.set_where(taken, q_kvar, until_s, now_s)
+        if self._curtails:
+            self._limit_kw.set_where(taken, limit_kw, until_s, now_s)
+
+    def drop_setpoint(self, index: int, now_s: float) -> None:
+        self._q_kvar.set(index, 0, now_s, now_s)
+        self._limit_kw.set(index, 0, now_s, now_s)
 
     def advance(self, time_s: float) -> None:
-        goal_kvar = np.where(time_s < self._until_s, self._target_kvar, self._idle_kvar)
-        if not self._lag_s:
-            self.q_kvar = goal_kvar
-            return
-        time = np.maximum(self._as_of_s, time_s)
-        expiry_s = np.minimum(np.maximum(self._until_s, self._as_of_s), time)
-        q_kvar = self._target_kvar + (self.q_kvar - self._target_kvar) * np.exp(
-            (self._as_of_s - expiry_s) / self._lag_s
-        )
-        q_kvar = self._idle_kvar + (q_kvar - self._idle_kvar) * np.exp((expiry_s - time) / self._lag_s)
-        self.q_kvar = np.where(np.abs(q_kvar - goal_kvar) < _ARRIVED_KVAR, goal_kvar, q_kvar)
-        self._as_of_s = time
+        self._q_kvar.advance(time_s)
+        if self._curtails:
+            self._limit_kw.advance(time_s)
 
-    def _catch_up(self, index: int, time_s: float) -> None:
-        """`advance` for one inverter, in plain floats: it runs for every set-point."""
-        as_of_s, q_kvar = self._as_of_s.item(index), self.q_kvar.item(index)
-        time_s = max(as_of_s, time_s)
-        expiry_s = min(max(self._until_s.item(index), as_of_s), time_s)
-        for goals, span_s in ((self._target_kvar, expiry_s - as_of_s), (self._idle_kvar, time_s - expiry_s)):
-            q_kvar += (goals.item(index) - q_kvar) * -math.expm1(-span_s / self._lag_s)
-        self.q_kvar[index], self._as_of_s[index] = q_kvar, time_s
+    def outputs(
+        self, offered_kw: Floats, q_kvar: Floats, limit_kw: Floats | None, tripped: Mask | None
+    ) -> Outputs:
+        """At the rating, watts come first, unless the inverter may be curtailed. Then vars do."""
+        rating_kva = np.where(self.awake, self._rating_kva, 0)
+        p_kw = available_kw = _within(offered_kw, -rating_kva, rating_kva)
+        if tripped is not None:
+            rating_kva, p_kw = np.where(tripped, 0, rating_kva), np.where(tripped, 0, p_kw)
+        limit_kw = self._no_limits_kw if limit_kw is None else self._holding(limit_kw)
+        kept_kw = p_kw
+        if self._curtails:
+            p_kw = np.minimum(p_kw, limit_kw)
+            kept_kw = np.minimum(p_kw, self._kept_kw)
+        headroom_kvar = np.sqrt(rating_kva**2 - kept_kw**2)
+        q_min_kvar = np.maximum(self._q_min_kvar, -headroom_kvar) + 0.0
+        q_max_kvar = np.minimum(self._q_max_kvar, headroom_kvar)
+        q_kvar = _within(q_kvar, q_min_kvar, q_max_kvar)
+        if self._curtails:
+            left_kw = np.sqrt(np.maximum(rating_kva**2 - q_kvar**2, 0))
+            p_kw = np.minimum(p_kw, np.maximum(left_kw, kept_kw))
+        return Outputs(p_kw, q_kvar, q_min_kvar, q_max_kvar, available_kw, limit_kw)
+
+    def _holding(self, limit_kw: Floats) -> Floats:
+        """A limit at an inverter's size is no limit."""
+        return np.where(self.may_curtail & (limit_kw < self._size_kw), np.maximum(limit_kw, 0), np.inf)
+
+
+def _within(values: Floats, low: Floats, high: Floats) -> Floats:
+    return np.minimum(np.maximum(values, low), high) + 0.0  # Adding zero turns -0.0 into 0.0.

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from plant_sim._input.findings import Findings, some
-from plant_sim._model import PHASES, ZERO_SEQUENCE_FACTOR, Grid, Inverter, Load, Phase, groups, is_even
+from plant_sim._model import PHASES, ZERO_SEQUENCE_FACTOR, Grid, Inverter, Load, Phase, is_even
 
 
 def phase_at(grid: Grid, bus: int, stated: Phase | None, place: str, findings: Findings) -> Phase | None:
@@ -22,8 +22,7 @@ def warn_of_assumptions(grid: Grid, devices: Sequence[Inverter | Load], findings
     """Names the branches that carry a neutral current, and whose input does not say how."""
     if grid.own_flow is not None:
         return
-    passing = (branch for branch in grid.branches if branch.passes_zero_sequence)
-    level_of = groups(len(grid.buses), ((branch.from_bus, branch.to_bus) for branch in passing))
+    level_of = grid.levels()
     uneven = {level_of[device.bus] for device in devices if not is_even(device)}
     uneven |= {level_of[branch.to_bus] for branch in grid.branches if branch.z_matrix_pu_per_kva}
     carrying = [
@@ -41,6 +40,9 @@ def warn_of_assumptions(grid: Grid, devices: Sequence[Inverter | Load], findings
         ],
         "The vector group is taken to be Dyn": [
             branch.name for branch in carrying if branch.is_transformer and branch.windings is None
+        ],
+        "No star point is earthed, so a solid earth is assumed": [
+            grid.buses[bus] for bus in grid.unearthed_buses() if level_of[bus] in uneven
         ],
     }
     findings.warnings += [f"{text} for {some(names)}." for text, names in assumptions.items() if names]
