@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from plant_sim._model import Phasors, Scenario, Solution, splits, split_of
+from plant_sim._model import Phasors, Scenario, Solution, split_of, splits
 from plant_sim._physics.arrays import Floats, Indices, Mask
 from plant_sim._physics.branches import Branches
 from plant_sim._physics.inverters import Outputs

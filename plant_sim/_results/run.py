@@ -1,23 +1,16 @@
-"""What a run leaves behind: the plant's true values at each step, in memory and on disk."""
+"""A run in memory: the plant's true values at each step, and their summary."""
 
-import csv
-import json
-import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, TextIO
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edge_agent._wire import Mode
-from plant_sim._model import Scenario
-from plant_sim._physics import GridState
+from plant_sim._model import Phasors, Scenario
+from plant_sim._physics import highest, lowest
 
 BAND_TOLERANCE_PU = 0.0005
-MULTIPLIERS = ("lambda_min", "lambda_max", "mu_min", "mu_max")
 
 Values = NDArray[np.float64]
 
@@ -27,9 +20,22 @@ def step_count(scenario: Scenario) -> int:
     return int(scenario.duration_s / scenario.control.period_s + 1e-9) + 1
 
 
-def excess_pu(scenario: Scenario, v_pu: Values) -> Values:
-    """How far each voltage is outside the band. Inside, it is the distance to the edge, negated."""
-    return np.maximum(v_pu - scenario.v_max_pu, scenario.v_min_pu - v_pu)
+def excess_pu(scenario: Scenario, v_pu: Values, v_low_pu: Values | None = None) -> Values:
+    """How far each place is outside the band. Inside, it is the distance to the edge, negated."""
+    return np.maximum(v_pu - scenario.v_max_pu, scenario.v_min_pu - (v_pu if v_low_pu is None else v_low_pu))
+
+
+def _left_out() -> Any:
+    return np.empty(0)
+
+
+@dataclass(frozen=True, slots=True)
+class MeterTrace:
+    """By step, meter and phase. A balanced grid has one phase that stands for all three."""
+
+    v_pu: Values  # NaN on a phase that the meter does not see.
+    flow_kva: Phasors  # Towards the source.
+    loading: Values  # 1 is the rated current; NaN where there is no rating.
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,8 +45,8 @@ class Run:
     scenario: Scenario
     controller: str
     time_s: Values
-    v_pu: Values
-    p_kw: Values
+    v_pu: Values  # The highest of the inverter's own phases.
+    p_kw: Values  # What it delivers.
     q_kvar: Values
     modes: list[tuple[Mode, ...]]
     multipliers: dict[str, Values]  # Only from `paper`.
@@ -51,6 +57,22 @@ class Run:
     link_messages: int
     link_bytes: int
     round_ms: float | None
+    v_low_pu: Values = field(default_factory=_left_out)  # Left out: `v_pu`.
+    available_kw: Values = field(default_factory=_left_out)  # What the sun offers. Left out: `p_kw`.
+    limit_kw: Values = field(default_factory=_left_out)  # Infinite where none holds.
+    trips: NDArray[np.int_] = field(default_factory=_left_out)  # By inverter, over the whole run.
+    meters: MeterTrace | None = None
+
+    def __post_init__(self) -> None:
+        defaults = {
+            "v_low_pu": self.v_pu,
+            "available_kw": self.p_kw,
+            "limit_kw": np.broadcast_to(np.inf, self.p_kw.shape),
+            "trips": np.zeros(self.p_kw.shape[1], dtype=int),
+        }
+        for key, default in defaults.items():
+            if not getattr(self, key).size:
+                object.__setattr__(self, key, default)
 
     @property
     def start_step(self) -> int:
@@ -64,9 +86,28 @@ class Run:
 
     @property
     def violation_pu(self) -> Values:
-        """How far the worst inverter is outside the band at each step; 0 inside it."""
-        worst: Values = np.maximum(0, excess_pu(self.scenario, self.v_pu).max(axis=1))
+        """How far the worst inverter or meter is outside the band at each step; 0 inside it."""
+        worst: Values = excess_pu(self.scenario, self.v_pu, self.v_low_pu).max(axis=1, initial=0)
+        if self.meters:
+            at_meters = excess_pu(self.scenario, highest(self.meters.v_pu), lowest(self.meters.v_pu))
+            worst = np.maximum(worst, at_meters.max(axis=1))
         return worst
+
+    @property
+    def available_kwh(self) -> Values:
+        """By inverter, from the start of control."""
+        return self.integral(np.maximum(self.available_kw, 0)) / 3600
+
+    @property
+    def curtailed_kwh(self) -> Values:
+        """By inverter: what it lost to limits, to vars at its rating, and to trips."""
+        return self.integral(np.maximum(self.available_kw - self.p_kw, 0)) / 3600
+
+    @property
+    def curtailed_shares(self) -> Values:
+        """By inverter. 0 where nothing was offered."""
+        available_kwh = self.available_kwh
+        return self.curtailed_kwh / np.where(available_kwh > 0, available_kwh, np.inf)
 
     def integral(self, values: NDArray[Any]) -> Values:
         """Sum over time, in seconds, from the start of control. Each step stands for the period after it."""
@@ -97,10 +138,10 @@ class Run:
             "controller": self.controller,
             "steps_to_band": self.steps_to_band(),
             "v_max_pu": float(self.v_pu[-1].max()),
-            "v_min_pu": float(self.v_pu[-1].min()),
+            "v_min_pu": float(self.v_low_pu[-1].min()),
             "outside_band_s": float(self.integral(self.violation_pu > BAND_TOLERANCE_PU)),
             "inverter_v_max_pu": float(self.v_pu[self.controlled].max()),
-            "inverter_v_min_pu": float(self.v_pu[self.controlled].min()),
+            "inverter_v_min_pu": float(self.v_low_pu[self.controlled].min()),
             "bus_v_max_pu": float(self.bus_v_max_pu[self.controlled].max()),
             "bus_v_min_pu": float(self.bus_v_min_pu[self.controlled].min()),
             "reactive_kvarh": float(self.integral(np.abs(self.q_kvar).sum(axis=1))) / 3600,
@@ -109,103 +150,9 @@ class Run:
             "transformer_loading_max": self.loading_max(transformers=True),
             "link_messages": self.link_messages,
             "link_bytes": self.link_bytes,
+            "available_kwh": float(self.available_kwh.sum()),
+            "curtailed_kwh": float(self.curtailed_kwh.sum()),
+            "worst_curtailed_share": float(self.curtailed_shares.max()),
+            "trips": int(self.trips.sum()),
         }
         return summary if self.round_ms is None else summary | {"round_ms": self.round_ms}
-
-
-class Recorder:
-    """Collects one sample a step, from a simulation or from a live run."""
-
-    def __init__(self, scenario: Scenario, controller: str) -> None:
-        self._scenario = scenario
-        self._controller = controller
-        self._inverters: list[Values] = []
-        self._grid: list[tuple[float, float, float, float]] = []
-        self._modes: list[tuple[Mode, ...]] = []
-        self._multipliers: list[Values] = []
-        self._loading = np.full(len(scenario.grid.branches), np.nan)
-
-    def sample(
-        self,
-        time_s: float,
-        state: GridState,
-        modes: Sequence[Mode],
-        multipliers: Sequence[Mapping[str, float]],
-    ) -> None:
-        """`modes` and `multipliers` have one entry for each inverter."""
-        self._inverters.append(np.array([state.v_pu, state.p_kw, state.q_kvar]))
-        self._grid.append((time_s, np.nanmax(state.bus_v_pu), np.nanmin(state.bus_v_pu), state.losses_kw))
-        unchanged = self._modes and self._modes[-1] == tuple(modes)
-        self._modes.append(self._modes[-1] if unchanged else tuple(modes))
-        self._loading = np.fmax(self._loading, state.branch_loading)
-        if self._controller == "paper":
-            self._multipliers.append(
-                np.array([[own.get(key, 0.0) for own in multipliers] for key in MULTIPLIERS])
-            )
-
-    def finish(self, *, link_messages: int, link_bytes: int, round_ms: float | None = None) -> Run:
-        """Needs at least one sample."""
-        v_pu, p_kw, q_kvar = np.stack(self._inverters, axis=1)
-        time_s, bus_v_max_pu, bus_v_min_pu, losses_kw = np.array(self._grid).T
-        multipliers = {}
-        if self._multipliers:
-            multipliers = dict(zip(MULTIPLIERS, np.stack(self._multipliers, axis=1), strict=True))
-        return Run(
-            scenario=self._scenario,
-            controller=self._controller,
-            time_s=time_s,
-            v_pu=v_pu,
-            p_kw=p_kw,
-            q_kvar=q_kvar,
-            modes=self._modes,
-            multipliers=multipliers,
-            bus_v_max_pu=bus_v_max_pu,
-            bus_v_min_pu=bus_v_min_pu,
-            losses_kw=losses_kw,
-            branch_loading_max=self._loading,
-            link_messages=link_messages,
-            link_bytes=link_bytes,
-            round_ms=round_ms,
-        )
-
-
-def write_results(run: Run, out_dir: Path, more: Mapping[str, Any] | None = None) -> None:
-    """Write trace.csv, and summary.json with `more` keys added."""
-    out_dir.mkdir(parents=True, exist_ok=True)
-    with replacing(out_dir / "trace.csv") as file:
-        csv.writer(file).writerows(_trace_rows(run))
-    write_json(out_dir / "summary.json", {**run.summary(), **(more or {})})
-
-
-def write_json(path: Path, data: Mapping[str, Any]) -> None:
-    with replacing(path) as file:
-        file.write(json.dumps(data, indent=2) + "\n")
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[TextIO]:
-    """Write beside `path` and rename, so that an interrupted write leaves the old file whole."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            yield file
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def spreadsheet_text(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
-    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
-
-
-def _trace_rows(run: Run) -> Iterator[Sequence[object]]:
-    yield ["step", "time_s", "inverter", "v_pu", "p_kw", "q_kvar", "mode", *run.multipliers]
-    names = [spreadsheet_text(inverter.name) for inverter in run.scenario.inverters]
-    # Adding zero turns -0.0 into 0.0.
-    measured = [values.round(7) + 0.0 for values in (run.v_pu, run.p_kw, run.q_kvar)]
-    for step, time_s in enumerate(run.time_s.round(6).tolist()):
-        columns = [names, *(values[step].tolist() for values in measured), run.modes[step]]
-        columns += [values[step].tolist() for values in run.multipliers.values()]
-        for row in zip(*columns, strict=True):
-            yield (step, f"{time_s:.12g}", *row)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.grid_files import one_cable
 
+from edge_agent._core import Setpoint
 from plant_sim._input.scenario.load import built_in_scenarios, load_scenario, scenario_from
 from plant_sim._physics.plant import Plant, PowerFlowError
 
@@ -42,14 +43,14 @@ def test_syslab_has_the_laboratorys_overvoltage_and_resting_point():
 
 def test_a_set_point_holds_until_it_expires():
     plant = plant_of()
-    plant.set_q(0, -3, valid_for_s=30, now_s=0)
+    plant.apply(0, Setpoint(-3), valid_for_s=30, now_s=0)
     assert [q_at(plant, time_s) for time_s in (0, 29.9, 30)] == [-3, -3, 0]
 
 
 @pytest.mark.parametrize("steps", [1, 7])
 def test_an_inverter_makes_nine_tenths_of_a_step_in_response_s(steps):
     plant = plant_of(imperfections={"response_s": 5})
-    plant.set_q(0, -4, valid_for_s=5, now_s=1)
+    plant.apply(0, Setpoint(-4), valid_for_s=5, now_s=1)
     for time_s in np.linspace(1, 6, steps + 1):
         plant.advance(time_s)
     assert plant.state().q_kvar[0] == pytest.approx(-3.6)
@@ -58,30 +59,30 @@ def test_an_inverter_makes_nine_tenths_of_a_step_in_response_s(steps):
 
 def test_the_lag_runs_on_between_two_set_points_and_through_an_expiry():
     plant = plant_of(imperfections={"response_s": 5})
-    plant.set_q(0, -4, valid_for_s=5, now_s=0)
-    plant.set_q(0, 2, valid_for_s=30, now_s=10)
+    plant.apply(0, Setpoint(-4), valid_for_s=5, now_s=0)
+    plant.apply(0, Setpoint(2), valid_for_s=30, now_s=10)
     assert q_at(plant, 15) == pytest.approx(2 - 0.236)
 
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf, -math.inf])
 def test_a_set_point_that_is_not_finite_renews_nothing(bad):
     plant = plant_of()
-    plant.set_q(0, -3, 30, 0)
-    plant.set_q(0, bad, 30, 20)
-    plant.set_q(0, 1, bad, 20)
+    plant.apply(0, Setpoint(-3), 30, 0)
+    plant.apply(0, Setpoint(bad), 30, 20)
+    plant.apply(0, Setpoint(1), bad, 20)
     assert [q_at(plant, 20), q_at(plant, 30)] == [-3, 0]
 
 
 def test_a_set_point_out_of_range_is_cut_and_winds_nothing_up():
     plant = plant_of(imperfections={"response_s": 5})
-    plant.set_q(0, 1e300, 30, 0)
+    plant.apply(0, Setpoint(1e300), 30, 0)
     assert q_at(plant, 5) == pytest.approx(4.5)
 
 
 def test_the_rating_leaves_reactive_power_what_active_power_does_not_need():
     inverter = {"name": "pv", "bus": "house", "p_kw": 8, "q_max_kvar": 9, "rating_kva": 10}
     plant = plant_of(inverters=[inverter], events=[{"at_s": 10, "device": "pv", "p_kw": 12}])
-    plant.set_q(0, -9, 30, 0)
+    plant.apply(0, Setpoint(-9), 30, 0)
     assert (q_at(plant, 0), plant.readings()[0].q_max_kvar) == (-6, 6)
     assert (q_at(plant, 10), plant.state().p_kw[0]) == (0, 10)
 
@@ -92,7 +93,7 @@ def test_an_inverter_asleep_gives_nothing_and_one_that_disobeys_only_active_powe
     seen = []
     for time_s in range(4):
         plant.advance(time_s)
-        plant.set_q(0, -2, 30, time_s)
+        plant.apply(0, Setpoint(-2), 30, time_s)
         reading = plant.readings()[0]
         seen.append((reading.p_kw, reading.q_kvar, reading.enabled))
     assert seen == [(0, 0, False), (10, -2, True), (10, 0, True), (10, -2, True)]
@@ -152,7 +153,8 @@ def test_each_built_in_scenario_leaves_the_band_and_can_be_brought_back(name):
         state = plant.state()
         if state.v_pu.max() > 1.05 or state.v_pu.min() < 0.95:
             left_band = True
-            v_pu = plant.solve(state.q_min_kvar if state.v_pu.max() > 1.05 else state.q_max_kvar).v_pu
+            q_kvar = state.q_min_kvar if state.v_pu.max() > 1.05 else state.q_max_kvar
+            v_pu = plant.solve(q_kvar, limit_kw=state.available_kw / 2).v_pu  # Where curtailing is allowed.
             assert 0.95 < v_pu.min() < v_pu.max() < 1.05
     assert left_band
 

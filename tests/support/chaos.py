@@ -84,15 +84,15 @@ def _scenario(rng, seed):
 
 def _watch_setpoints(simulation):
     plant, scenario = simulation.plant, simulation.scenario
-    set_q = plant.set_q
+    apply = plant.apply
 
-    def checked(index, q_kvar, valid_for_s, now_s):
+    def checked(index, setpoint, valid_for_s, now_s):
         inverter = scenario.inverters[index]
-        assert inverter.q_min_kvar <= q_kvar <= inverter.q_max_kvar, f"{inverter.name} at {now_s} s"
+        assert inverter.q_min_kvar <= setpoint.q_kvar <= inverter.q_max_kvar, f"{inverter.name} at {now_s} s"
         assert 0 < valid_for_s <= 3 * scenario.control.period_s, f"{inverter.name} at {now_s} s"
-        set_q(index, q_kvar, valid_for_s, now_s)
+        apply(index, setpoint, valid_for_s, now_s)
 
-    plant.set_q = checked
+    plant.apply = checked
 
 
 def _spoil_readings(simulation, rng, until_s):

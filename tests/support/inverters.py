@@ -65,7 +65,7 @@ class SunSpecSite(Terminals):
         return self.fleet.driver_config(0).model_copy(update=changes)
 
     def step(self, by_s=0):
-        for _, q_kvar, valid_for_s in self.fleet.take_setpoints():
+        for _, (q_kvar, _), valid_for_s in self.fleet.take_setpoints():
             self.set_q(q_kvar, valid_for_s)
         self.now_s += by_s
         self.fleet.update([self.reading], self.now_s)

@@ -93,9 +93,9 @@ def test_a_feeder_at_rest_is_quiet_and_wakes_at_once():
 @pytest.mark.parametrize("offset", [-0.03, 0.015, 0.03])
 def test_an_offset_in_what_inverters_deliver_is_trimmed_away(offset):
     simulation = Simulation(varied(feeder("syslab"), steps=30))
-    set_q, spans_kvar = simulation.plant.set_q, (12, 12, 16)
-    simulation.plant.set_q = lambda index, q_kvar, *times: set_q(
-        index, q_kvar + offset * spans_kvar[index], *times
+    apply, spans_kvar = simulation.plant.apply, (12, 12, 16)
+    simulation.plant.apply = lambda index, setpoint, *times: apply(
+        index, setpoint._replace(q_kvar=setpoint.q_kvar + offset * spans_kvar[index]), *times
     )
     peaks_pu = [state.v_pu.max() for state in simulation.steps()]
     assert peaks_pu[15:] == pytest.approx([1.05] * 16, abs=2e-4)

@@ -24,7 +24,7 @@ class Director:
         self.controllers = list(controllers)
         self.events: deque[DemoEvent] = deque(maxlen=_EVENTS_KEPT)
         self.broker_down = False
-        self._names = {inverter.name for inverter in plant.scenario.inverters}
+        self._names = {agent.name for agent in plant.scenario.agents}
         self._first_controller = controller
         self._stagehand = stagehand or (lambda _: False)
         self._chosen: AgentController | None = None

@@ -14,8 +14,8 @@ from edge_agent._settings import BrokerConfig
 from edge_agent._wire import Mode, Status, Topics
 from plant_sim._model import Scenario
 from plant_sim._optimum import Central
-from plant_sim._physics import READINGS_PER_PERIOD, GridState, Plant, PowerFlowError
-from plant_sim._planning import Plan
+from plant_sim._physics import READINGS_PER_PERIOD, GridState, Plant, PowerFlowError, highest
+from plant_sim._planning import CENTRAL, Plan
 from plant_sim._results import Recorder, Run, step_count
 from plant_sim._run.live.casting import switchable_controllers
 from plant_sim._run.live.director import Director, Stagehand
@@ -48,16 +48,18 @@ class LivePlant:
         self.lag_s = 0.0  # Real seconds by which the clock was held back, because we could not keep up.
         self._scenario = scenario
         self._controller = plan.controller
+        self._has_rounds = plan.kind.has_rounds
+        self._acts = plan.kind.acts or plan.controller == CENTRAL
         self._speed = speed
         self._stop = stop
         self._tend = tend
-        self._names = [inverter.name for inverter in scenario.inverters]
+        self._names = [agent.name for agent in scenario.agents]
         self._topics = Topics(scenario.name)
         self._tick_s = scenario.control.period_s / READINGS_PER_PERIOD
         self._director = Director(Plant(scenario), plan.controller, switchable_controllers(plan), stagehand)
         self._roster = Roster(self._names, scenario.control.period_s)
         self._recorder: Recorder | None = None
-        self._central = Central(scenario) if plan.controller == "central" else None
+        self._central = Central(scenario) if plan.controller == CENTRAL else None
         self._boot = secrets.token_hex(8)
         self._phase: DemoPhase = "waiting"
         self.replay = 0
@@ -133,7 +135,7 @@ class LivePlant:
         return self._recorder.finish(
             link_messages=roster.link_messages,
             link_bytes=roster.link_bytes,
-            round_ms=roster.round_ms if self._controller == "paper" else None,
+            round_ms=roster.round_ms if self._has_rounds else None,
         )
 
     def close(self) -> None:
@@ -158,14 +160,13 @@ class LivePlant:
             self._due_s += late_s
         self._due_s += real_tick_s
         # On average a set-point has come in the middle of the tick.
-        for index, q_kvar, valid_for_s in self._terminals.take_setpoints():
-            plant.set_q(
-                index, q_kvar, min(valid_for_s, self._scenario.duration_s), plant.time_s + self._tick_s / 2
-            )
+        came_s = plant.time_s + self._tick_s / 2
+        for index, setpoint, valid_for_s in self._terminals.take_setpoints():
+            plant.apply(index, setpoint, min(valid_for_s, self._scenario.duration_s), came_s)
 
     def _advance(self, plant: Plant, time_s: float) -> None:
         start_s = self._scenario.control.start_s
-        begins = plant.time_s < start_s <= time_s and self._controller != "none"
+        begins = plant.time_s < start_s <= time_s and self._acts
         for event in plant.advance(time_s):
             self._director.play(event)
         if begins:
@@ -182,18 +183,18 @@ class LivePlant:
     def _steer_centrally(self, readings: list[Reading]) -> None:
         """`central` is only a baseline, so it runs here, and reaches the inverters whose agent is there."""
         director = self._director
-        if self._central and director.controller == "central":
+        if self._central and director.controller == CENTRAL:
             lost = self._names if director.broker_down else director.gone
             reached = [None if name in lost else one for name, one in zip(self._names, readings, strict=True)]
-            for index, q_kvar in enumerate(self._central.step(reached).tolist()):
-                director.plant.set_q(index, q_kvar, self._central.valid_for_s, director.plant.time_s)
+            q_kvar = self._central.step(reached[: len(self._scenario.inverters)])
+            director.plant.apply_all(q_kvar, None, self._central.valid_for_s, director.plant.time_s)
 
     def _sample(self, time_s: float, state: GridState) -> Frame:
         director, gone = self._director, set(self._director.gone)
         heard = zip(self._names, self._roster.statuses(self._clock_s()), strict=True)
         statuses = [None if name in gone else status for name, status in heard]
         modes: list[Mode] = [status.mode if status else "off" for status in statuses]
-        if self._central and director.controller == "central":
+        if self._central and director.controller == CENTRAL:
             modes = self._central.modes
         elif not self._connection.connected:
             # No status can reach us. An agent that still has its inverter follows the local curve.
@@ -215,6 +216,7 @@ class LivePlant:
                 self._once.warn("faults", "the agents have no [demo] table, so they act out no faults")
             return
         self._connection.publish(self._topics.demo_command, Command(orders=orders).encode())
+        inverter_names = self._names[: len(state.q_kvar)]
         told = DemoState(
             boot=self._boot,
             phase=self._phase,
@@ -233,8 +235,8 @@ class LivePlant:
             silenced=director.gone,
             cut=orders.cut,
             broker_down=director.broker_down,
-            v_pu=dict(zip(self._names, state.v_pu.round(5).tolist(), strict=True)),
-            q_kvar=dict(zip(self._names, state.q_kvar.round(3).tolist(), strict=True)),
+            v_pu=dict(zip(self._names, highest(state.agent_v_phases_pu).round(5).tolist(), strict=True)),
+            q_kvar=dict(zip(inverter_names, state.q_kvar.round(3).tolist(), strict=True)),
             events=list(director.events),
         )
         self._connection.publish(self._topics.demo_state, told.encode())

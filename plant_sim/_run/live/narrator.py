@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from plant_sim._model import Scenario
+from plant_sim._physics import GridState
 from plant_sim._run.live.frame import Frame
 
 _NAMED_MAX = 4  # With more inverters, only the sum of their reactive power is given.
@@ -12,6 +13,7 @@ _GAP_MIN_PERIODS = 3
 _GAP_MAX_PERIODS = 30
 _NEWS_PU = 0.001
 _NEWS_KVAR = 0.25
+_NEWS_KW = 0.05
 
 
 class Narrator:
@@ -30,7 +32,8 @@ class Narrator:
             self._say(f"{event.time_s:5.0f} s  {event.text}")
         if events or frame.is_last or self._is_news(frame):
             self._told = frame
-            self._say(f"{frame.time_s:5.0f} s  {frame.verdict(self._scenario)}; {self._powers(frame)}")
+            powers = self._powers(frame) + _losses(frame.state)
+            self._say(f"{frame.time_s:5.0f} s  {frame.verdict(self._scenario)}; {powers}")
 
     def _is_news(self, frame: Frame) -> bool:
         told, scenario = self._told, self._scenario
@@ -48,3 +51,9 @@ class Narrator:
             return f"{q_kvar.sum():z.1f} kvar from {len(inverters)} inverters"
         pairs = zip(inverters, q_kvar, strict=True)
         return ", ".join(f"{inverter.name} {q:z.2f}" for inverter, q in pairs) + " kvar"
+
+
+def _losses(state: GridState) -> str:
+    lost_kw, tripped = (state.available_kw - state.p_kw).sum(), state.tripped.sum()
+    text = f"; {lost_kw:.1f} of {state.available_kw.sum():.1f} kW held back" if lost_kw >= _NEWS_KW else ""
+    return text + (f"; {tripped} tripped" if tripped else "")

@@ -51,7 +51,7 @@ class Roster:
         self._counted[name] = status.boot, messages, size
 
     def statuses(self, now_s: float) -> list[Status | None]:
-        """By inverter. None where the agent is offline, or has said nothing of late."""
+        """By agent. None where the agent is offline, or has said nothing of late."""
         heard = map(self._online.get, self._names)
         return [entry[1] if entry and now_s - entry[0] <= self._fresh_s else None for entry in heard]
 

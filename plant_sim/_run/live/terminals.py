@@ -5,15 +5,15 @@ from functools import partial
 from typing import Protocol
 
 from edge_agent._broker import Connection
-from edge_agent._core import Reading
+from edge_agent._core import Reading, Setpoint
 from edge_agent._wire import Measurement, SetpointMessage, Topics
 
 
 class Terminals(Protocol):
     def update(self, readings: Sequence[Reading], now_s: float) -> None: ...
 
-    def take_setpoints(self) -> list[tuple[int, float, float]]:
-        """Index, kvar and seconds of validity, for each inverter whose set-point has been renewed."""
+    def take_setpoints(self) -> list[tuple[int, Setpoint, float]]:
+        """Index, set-point and seconds of validity, for each inverter whose set-point has been renewed."""
 
 
 class BrokerTerminals:
@@ -27,13 +27,23 @@ class BrokerTerminals:
     def update(self, readings: Sequence[Reading], now_s: float) -> None:
         for topic, reading in zip(self._measurement_topics, readings, strict=True):
             measured = Measurement(
-                v_pu=reading.v_pu, p_kw=reading.p_kw, q_kvar=reading.q_kvar, enabled=reading.enabled
+                v_pu=reading.v_pu,
+                p_kw=reading.p_kw,
+                q_kvar=reading.q_kvar,
+                enabled=reading.enabled,
+                v_low_pu=reading.v_low_pu,
+                v_phases_pu=reading.v_phases_pu,
+                p_phases_kw=reading.p_phases_kw,
+                q_phases_kvar=reading.q_phases_kvar,
             )
             self._connection.publish(topic, measured.encode())
 
-    def take_setpoints(self) -> list[tuple[int, float, float]]:
+    def take_setpoints(self) -> list[tuple[int, Setpoint, float]]:
         setpoints, self._setpoints = self._setpoints, {}
-        return [(index, setpoint.q_kvar, setpoint.valid_for_s) for index, setpoint in setpoints.items()]
+        return [
+            (index, Setpoint(message.q_kvar, message.limit_kw), message.valid_for_s)
+            for index, message in setpoints.items()
+        ]
 
     def _on_setpoint(self, index: int, payload: bytes) -> None:
         self._setpoints[index] = SetpointMessage.decode(payload)

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from typing import Self
 
 from edge_agent._base import RunError
-from edge_agent._core import Reading
+from edge_agent._core import Reading, Setpoint
 from edge_agent._settings import SunSpecDriverConfig
 from plant_sim._model import Inverter
 from plant_sim._run.sunspec.device import SimulatedDevice
@@ -50,13 +50,13 @@ class SunSpecFleet:
 
     def update(self, readings: Sequence[Reading], now_s: float) -> None:
         """Show these readings, and let the revert timers count up to this scenario time."""
-        for device, reading in zip(self.devices, readings, strict=True):
+        for device, reading in zip(self.devices, readings[: len(self.devices)], strict=True):
             device.update(reading, now_s)
 
-    def take_setpoints(self) -> list[tuple[int, float, float]]:
-        """Index, kvar and seconds of validity, for each inverter whose set-point has been renewed."""
+    def take_setpoints(self) -> list[tuple[int, Setpoint, float]]:
+        """Index, set-point and seconds of validity, for each inverter whose set-point has been renewed."""
         taken = enumerate(device.take_setpoint() for device in self.devices)
-        return [(index, *setpoint) for index, setpoint in taken if setpoint]
+        return [(index, Setpoint(order[0]), order[1]) for index, order in taken if order]
 
     def driver_config(self, index: int) -> SunSpecDriverConfig:
         return self._options.driver_config(self._host, self.ports[index])

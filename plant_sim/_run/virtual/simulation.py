@@ -111,8 +111,8 @@ class Simulation:
         """The centre reaches an inverter through the broker and that inverter's gateway."""
         pairs = zip(self._gateways.values(), self.plant.readings(), strict=True)
         readings = [reading if gateway.agent and self._broker_up else None for gateway, reading in pairs]
-        for index, q_kvar in enumerate(central.step(readings).tolist()):
-            self.plant.set_q(index, q_kvar, central.valid_for_s, self.time_s)
+        q_kvar = central.step(readings[: len(self.scenario.inverters)])
+        self.plant.apply_all(q_kvar, None, central.valid_for_s, self.time_s)
 
     def _boot(self, gateway: _Gateway) -> None:
         boot = f"{self._random.getrandbits(64):016x}"
@@ -144,7 +144,7 @@ class Simulation:
                 for delay_s, payload in self.links.carry(sender, effect.to, effect.payload):
                     self._at(self.time_s + delay_s, self._deliver, receiver, sender, payload)
             elif isinstance(effect, Apply):
-                self.plant.set_q(gateway.index, effect.q_kvar, effect.valid_for_s, self.time_s)
+                self.plant.apply(gateway.index, effect.setpoint, effect.valid_for_s, self.time_s)
         deadline_s = agent.deadline_s
         if deadline_s < gateway.alarm_s:
             gateway.alarm_s = deadline_s
