@@ -29,6 +29,7 @@ ROOMS = {
     "plant_sim": [
         "_startup",
         "_model",
+        "_circuit",
         "_input",
         "_physics",
         "_planning",

@@ -33,6 +33,8 @@ class Feeder:
     loads: tuple[Load, ...] = ()
     profiles: tuple[Profiles, ...] = ()
     bus_numbers: Mapping[str, int] = field(default_factory=dict)  # By the file's own index or id.
+    branch_aliases: Mapping[str, int] = field(default_factory=dict)  # Further names, in lower case.
+    duration_s: float | None = None  # Of a run by default, where its profiles are too long for that.
 
 
 class Label(NamedTuple):

@@ -23,11 +23,11 @@ SIMBENCH_PREFIX = "simbench:"
 JSON_BYTES_MAX = 256 * 2**20
 
 
-def head_of(path: Path) -> str:
+def head_of(path: Path, size: int = 4000) -> str:
     """The start of a file, to tell its kind by. Empty if it cannot be read: its reader will say why."""
     try:
         with path.open("rb") as file:
-            head = file.read(4000)
+            head = file.read(size)
     except OSError:
         return ""
     return head.decode(marked_encoding(head) or "utf-8", errors="ignore")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from plant_sim._input.findings import Findings, some
+from plant_sim._input.grids.feeder import Feeder
 from plant_sim._input.profiles.columns import ProfileColumns
 from plant_sim._input.scenario.devices import devices_of, with_peaks
 from plant_sim._input.scenario.events import check_event_names, events_of
@@ -61,7 +62,7 @@ def assemble(data: Mapping[str, Any], base: Path, findings: Findings) -> Scenari
         if feeder and not inverters and not findings.is_faulty("grid.add_pv_kw"):
             findings.fault("inverters", _how_to_add_inverters(feeder.grid))
 
-    duration_s = _duration_s(file, events, profiles, findings)
+    duration_s = _duration_s(file, feeder, events, profiles, findings)
     _check_length(duration_s, file.control.period_s, len(inverters) + len(meters), findings)
     if late := sum(event.at_s > duration_s for event in events):
         findings.warnings.append(f"The run ends at {duration_s:g} s, before {late} of its events.")
@@ -93,13 +94,17 @@ def assemble(data: Mapping[str, Any], base: Path, findings: Findings) -> Scenari
 
 
 def _duration_s(
-    file: ScenarioFile, events: Sequence[Event], profiles: Sequence[Profiles], findings: Findings
+    file: ScenarioFile,
+    feeder: Feeder | None,
+    events: Sequence[Event],
+    profiles: Sequence[Profiles],
+    findings: Findings,
 ) -> float:
     """By default a run lasts as long as its profiles, or until the last change has had time to settle."""
     ends_s = [float(table.times_s[-1]) for table in profiles]
     last_change_s = max([file.control.start_s, *(event.at_s for event in events)])
     settled_s = last_change_s + _STEPS_BY_DEFAULT * file.control.period_s
-    profiles_s = max(ends_s, default=0)
+    profiles_s = (feeder and feeder.duration_s) or max(ends_s, default=0)
     duration_s = file.duration_s or (profiles_s if profiles_s > last_change_s else settled_s)
     # A day of quarter-hours ends at 23:45, so one more row's time is no cause for a warning.
     steps_s = [float(np.diff(table.times_s[-2:]).sum()) for table in profiles]

@@ -1,5 +1,6 @@
 """A scenario's `[grid]` table as a `Feeder`: from its own cables, a file or SimBench."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,12 +16,14 @@ from plant_sim._input.grids.grid_file import (
     read_simbench,
     refuse_studies,
 )
+from plant_sim._input.grids.opendss.reader import is_opendss, read_opendss
 from plant_sim._input.tables import CableTable, GridTable
 
+_CABLE_TABLE_KEYS = ("source_bus", "encoding", "decimal", "line_codes")
 _OTHER_FORMATS = {
     (".p", ".pkl", ".pickle"): "is a pickle, which could run code; save it with pandapower.to_json",
     (".xlsx", ".xls", ".ods"): "is a workbook; save a cable table as CSV, or a net with pandapower.to_json",
-    (".m", ".mat", ".raw", ".dss", ".dgs", ".pfd"): "is in a format that is not read; convert it "
+    (".m", ".mat", ".raw", ".dgs", ".pfd"): "is in a format that is not read; convert it "
     "with pandapower, and save it with pandapower.to_json",
 }
 
@@ -53,6 +56,9 @@ def feeder_of(table: GridTable, base: Path, findings: Findings) -> Feeder | None
 def _from_file(file: str, table: GridTable, base: Path, findings: Findings) -> Feeder | None:
     path, in_file = base / file, findings.within(file)
     is_simbench = file.lower().startswith(SIMBENCH_PREFIX)
+    if not is_simbench and is_opendss(path):
+        _warn_of_table_keys(_CABLE_TABLE_KEYS, file, table, findings)
+        return read_opendss(path, table, in_file)
     for suffixes, text in _OTHER_FORMATS.items():
         if path.suffix.lower() in suffixes:
             raise InputError(file, text)
@@ -60,12 +66,16 @@ def _from_file(file: str, table: GridTable, base: Path, findings: Findings) -> F
         feeder = _from_cables(read_cable_table(path, base, table, in_file), table, in_file, findings)
         findings.include(InputError(file, in_file.problems))
         return feeder
-    for key in ("voltage_v", "source_bus", "encoding", "decimal", "line_codes"):
-        if getattr(table, key) is not None:
-            findings.warnings.append(f"grid.{key} is for cable tables, and has no effect on {file}.")
+    _warn_of_table_keys(("voltage_v", *_CABLE_TABLE_KEYS), file, table, findings)
     if is_simbench:
         return read_simbench(file[len(SIMBENCH_PREFIX) :].strip(), table, in_file)
     return read_json_grid(path, table, in_file)
+
+
+def _warn_of_table_keys(keys: Sequence[str], file: str, table: GridTable, findings: Findings) -> None:
+    for key in keys:
+        if getattr(table, key) is not None:
+            findings.warnings.append(f"grid.{key} is for cable tables, and has no effect on {file}.")
 
 
 def _from_cables(

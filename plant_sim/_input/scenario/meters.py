@@ -56,6 +56,7 @@ class _Places:
             self._named.setdefault(branch.name, []).append(index)
         self._names = list(self._named)
         self._find_name = bus_finder(self._names, {})
+        self._aliases = feeder.branch_aliases
         self._hops = _hops_from_source(feeder.grid)
 
     def meter(self, table: MeterTable, place: str) -> Meter | None:
@@ -72,10 +73,14 @@ class _Places:
         return Meter("", bus)
 
     def _on_cable(self, table: MeterTable, place: str) -> Meter | None:
-        if (found := self._find_name(table.cable or "")) is None:
+        found, alias = self._find_name(table.cable or ""), self._aliases.get((table.cable or "").casefold())
+        if found is not None:
+            index, *others = self._named[self._names[found]]
+        elif alias is not None:
+            index, others = alias, []
+        else:
             self._findings.unknown(f"{place}.cable", "cable or transformer", table.cable or "", self._names)
             return None
-        index, *others = self._named[self._names[found]]
         branch = self._grid.branches[index]
         if others:
             text = f'{len(others) + 1} branches are called "{branch.name}"; give this one a name of its own'
