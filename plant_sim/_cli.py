@@ -36,7 +36,7 @@ def _run(arguments: argparse.Namespace) -> None:
         from plant_sim._run.sunspec import SunSpecFleet
 
         flags = {key: getattr(arguments, key) for key in ("username", "allow_plaintext", *_CREDENTIAL_FILES)}
-        broker, speed = broker_from_flags(arguments.broker, **flags), check_speed(arguments.speed)
+        broker, speed = broker_from_flags(*arguments.broker, **flags), check_speed(arguments.speed)
         scenario = load_scenario(arguments.scenario, arguments.set)
         start_logging("plant", arguments.log_format)
         for warning in scenario.warnings:
@@ -90,7 +90,7 @@ def _parser() -> argparse.ArgumentParser:
     run = commands.add_parser("run", help=about, description=about)
     add = run.add_argument
     add("scenario", metavar="SCENARIO", help="a built-in name such as syslab, a scenario file or a grid file")
-    add("--broker", required=True, metavar="URL", help="mqtts://HOST[:PORT] or mqtt://HOST[:PORT]")
+    add("--broker", required=True, action="append", metavar="URL", help="mqtt[s]://HOST[:PORT]; repeats")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="change a scenario's key; repeats")
     add("--speed", type=float, default=1, metavar="FACTOR", help="as the agents' demo.speed; default: 1")
     add("--repeat", action="store_true", help="replay the scenario until stopped")

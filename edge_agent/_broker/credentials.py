@@ -40,7 +40,7 @@ def load_credentials(config: BrokerConfig) -> Credentials:
         problems.append(Problem("password_file", f"{config.password_file} must hold one line: the password"))
 
     context = None
-    if config.address.tls:
+    if any(address.tls for address in config.addresses):
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # Verifies the chain and the host name.
         context.minimum_version = ssl.TLSVersion.TLSv1_2
         if config.ca_file is None:

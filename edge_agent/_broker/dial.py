@@ -6,12 +6,11 @@ import ssl
 import threading
 import time
 
-from paho.mqtt.client import MQTTv5
+from paho.mqtt.client import Client, MQTTv5
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from edge_agent._broker.line import KEEPALIVE_S, QuickClient
 from edge_agent._settings import BrokerConfig
 from edge_agent._wire import PAYLOAD_BYTES_MAX
 
@@ -28,12 +27,13 @@ class Dial(threading.Thread):
     The client belongs to this thread until `done`, and to the caller from then on.
     """
 
-    def __init__(self, client: QuickClient, config: BrokerConfig, bell: socket.socket) -> None:
+    def __init__(self, client: Client, config: BrokerConfig, keepalive_s: int, bell: socket.socket) -> None:
         super().__init__(name="dial", daemon=True)
         self.client = client
         self.problem: str | None = None
         self.done = False
         self._config = config
+        self._keepalive_s = keepalive_s
         self._bell = bell
 
     def run(self) -> None:
@@ -43,7 +43,7 @@ class Dial(threading.Thread):
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             properties.MaximumPacketSize = PACKET_BYTES_MAX
         try:
-            self.client.connect(address.host, address.port, KEEPALIVE_S, properties=properties)
+            self.client.connect(address.host, address.port, self._keepalive_s, properties=properties)
         except OSError as error:
             self.problem = _unreachable(error, self._config)
         finally:

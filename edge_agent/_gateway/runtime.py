@@ -52,7 +52,7 @@ class Runtime:
         )
         self._connection.on_probe = self._on_probe
         for topic, peer in self._senders.items():
-            self._connection.subscribe(topic, partial(self._on_link, peer))
+            self._connection.link(self._outgoing[peer], topic, partial(self._on_link, peer))
         self._driver = open_driver(config, self._connection)
         self._actuator = self._driver if isinstance(self._driver, Actuator) else None
         self._driver_problem: str | None = None
@@ -79,6 +79,7 @@ class Runtime:
     def status(self) -> Status:
         status = self._agent.status(self._now_s())
         status.dropped += self._connection.dropped
+        status.brokers = self._connection.brokers if self._config.broker.spares else None
         own = [self._driver_problem] if self._driver_problem else []
         status.problems = [*self._connection.problems, *own, *status.problems]
         return status

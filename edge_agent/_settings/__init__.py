@@ -1,6 +1,13 @@
 """The `[broker]`, `[inverter]` and `[demo]` tables as plain data, so that reading them loads no I/O."""
 
-from edge_agent._settings.broker import Address, BrokerConfig, broker_from_flags, parse_url
+from edge_agent._settings.broker import (
+    SPARES_MAX,
+    Address,
+    BrokerConfig,
+    broker_from_flags,
+    check_distinct,
+    parse_url,
+)
 from edge_agent._settings.demo import SPEED_MAX, SPEED_MIN, DemoConfig, check_speed
 from edge_agent._settings.drivers import (
     DriverConfig,
@@ -12,6 +19,7 @@ from edge_agent._settings.drivers import (
 )
 
 __all__ = [
+    "SPARES_MAX",
     "SPEED_MAX",
     "SPEED_MIN",
     "Address",
@@ -24,6 +32,7 @@ __all__ = [
     "PlantDriverConfig",
     "SunSpecDriverConfig",
     "broker_from_flags",
+    "check_distinct",
     "check_speed",
     "parse_url",
 ]

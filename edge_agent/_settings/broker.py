@@ -1,6 +1,7 @@
 """The `[broker]` table. Secrets are files; a relative path starts at the configuration file."""
 
 import ipaddress
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, Self
 from urllib.parse import urlsplit
@@ -8,6 +9,8 @@ from urllib.parse import urlsplit
 from pydantic import Field, field_validator, model_validator
 
 from edge_agent._base import Settings, validate
+
+SPARES_MAX = 4
 
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 _FILE_KEYS = ("password_file", "ca_file", "cert_file", "key_file")
@@ -47,12 +50,21 @@ def parse_url(url: str) -> Address:
     return Address(host, port or _DEFAULT_PORTS[parts.scheme], parts.scheme == "mqtts")
 
 
+def check_distinct(addresses: Sequence[Address]) -> None:
+    """One broker under two URLs would be no spare, and would take each client for its own twin."""
+    places = [("127.0.0.1" if host == "localhost" else host, port) for host, port, _ in addresses]
+    for index, place in enumerate(places):
+        if place in places[:index]:
+            raise ValueError(f"{addresses[index]} is given twice; a spare must be another broker")
+
+
 def _may_hold_secret(url: str) -> bool:
     return any(mark in url for mark in "@?#")
 
 
 class BrokerConfig(Settings):
     url: str = "mqtt://127.0.0.1:1883"
+    spares: tuple[str, ...] = ()  # More brokers, in use beside the first, with the same login.
     username: str | None = Field(default=None, min_length=1, max_length=1000)
     password_file: Path | None = None
     ca_file: Path | None = None  # Left out: the system's authorities.
@@ -77,14 +89,17 @@ class BrokerConfig(Settings):
 
     @model_validator(mode="after")
     def _check_security(self) -> Self:
-        address = self.address
-        faults = []
-        if not (address.tls or address.is_loopback or self.allow_plaintext):
-            faults.append(
-                f"{address} is not encrypted and not on this machine; use mqtts://, or on a private "
-                "network set allow_plaintext (--allow-plaintext on a command line)"
-            )
-        if not address.tls and (self.ca_file or self.cert_file):
+        if len(self.spares) > SPARES_MAX:
+            raise ValueError(f"give at most {SPARES_MAX} spares")
+        addresses = self.addresses
+        check_distinct(addresses)
+        faults = [
+            f"{address} is not encrypted and not on this machine; use mqtts://, or on a private "
+            "network set allow_plaintext (--allow-plaintext on a command line)"
+            for address in addresses
+            if not (address.tls or address.is_loopback or self.allow_plaintext)
+        ]
+        if not any(address.tls for address in addresses) and (self.ca_file or self.cert_file):
             faults.append("ca_file and cert_file need an mqtts:// URL")
         if self.key_file and not self.cert_file:
             faults.append("key_file needs cert_file")
@@ -98,12 +113,21 @@ class BrokerConfig(Settings):
     def address(self) -> Address:
         return parse_url(self.url)
 
+    @property
+    def addresses(self) -> list[Address]:
+        """The first broker's, and then the spares'."""
+        return [parse_url(url) for url in (self.url, *self.spares)]
+
+    def each(self) -> list[Self]:
+        """The first broker and then each spare, as if it were the only one."""
+        return [self.model_copy(update={"url": url, "spares": ()}) for url in (self.url, *self.spares)]
+
     def anchored(self, directory: Path) -> Self:
         """The same, with every relative path starting at `directory`."""
         files = {key: path for key in _FILE_KEYS if (path := getattr(self, key))}
         return self.model_copy(update={key: directory.absolute() / path for key, path in files.items()})
 
 
-def broker_from_flags(url: str, **flags: object) -> BrokerConfig:
-    """The broker that `--broker` and the flags named after the table's keys describe."""
-    return validate(BrokerConfig, {"url": url, **flags}, "--broker").anchored(Path())
+def broker_from_flags(url: str, *spares: str, **flags: object) -> BrokerConfig:
+    """The brokers that each `--broker` and the flags named after the table's keys describe."""
+    return validate(BrokerConfig, {"url": url, "spares": spares, **flags}, "--broker").anchored(Path())

@@ -115,6 +115,7 @@ class Status(Payload):
     multipliers: dict[str, float] = {}
     shortfall: Shortfall | None = None
     links: dict[str, LinkStatus] = {}
+    brokers: dict[str, bool] | None = None  # Only with spares: whether each is connected, by its URL.
     dropped: int = 0
     problems: list[str] = []
     causes: dict[str, Cause] | None = None  # By the sentence in `problems`.

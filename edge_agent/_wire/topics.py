@@ -33,6 +33,12 @@ class Topics:
     def status(self, agent: str) -> str:
         return f"{self.root}/status/{escape(agent)}"
 
+    @staticmethod
+    def is_status(topic: str) -> bool:
+        """Of any agent, on any feeder."""
+        levels = topic.split("/")
+        return len(levels) == 4 and (levels[0], levels[2]) == ("peervolt", "status")
+
     @property
     def demo_command(self) -> str:
         return f"{self.root}/demo/command"

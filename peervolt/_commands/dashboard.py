@@ -10,7 +10,9 @@ from peervolt._commands import options
 
 
 def run(
-    broker: Annotated[str, typer.Option(metavar="URL", help="mqtts://HOST:PORT, or mqtt:// without TLS.")],
+    broker: Annotated[
+        list[str], typer.Option(metavar="URL", help="mqtts://HOST:PORT, or mqtt:// without TLS. Repeats.")
+    ],
     scenario: Annotated[
         str | None,
         typer.Argument(
@@ -61,7 +63,7 @@ def run(
         raise InputError("--set", "there is no SCENARIO to change")
     gate = open_gate(host, token_file, allow_host or (), on_loopback=published_on_loopback)
     config = broker_from_flags(
-        broker,
+        *broker,
         username=username,
         password_file=password_file,
         ca_file=ca_file,

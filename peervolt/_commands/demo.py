@@ -28,7 +28,8 @@ def run(
     no_dashboard: Annotated[bool, typer.Option("--no-dashboard", help="Start no dashboard.")] = False,
     sunspec: Annotated[str | None, typer.Option(metavar="FAMILY[,QUIRK...]", help=OPTIONS_HELP)] = None,
     broker: Annotated[
-        str | None, typer.Option(metavar="URL", help="Use this broker, such as mqtt://127.0.0.1:1883.")
+        list[str] | None,
+        typer.Option(metavar="URL", help="Use this broker, such as mqtt://127.0.0.1:1883. Repeats."),
     ] = None,
     username: options.UsernameOption = None,
     password_file: options.PasswordFileOption = None,
@@ -49,12 +50,12 @@ def run(
         "key_file": key_file,
         "allow_plaintext": allow_plaintext,
     }
-    if broker is None and (given := [key for key, value in login.items() if value]):
+    if not broker and (given := [key for key, value in login.items() if value]):
         raise InputError(f"--{given[0].replace('_', '-')}", "only goes with --broker")
     scenario = options.load(reference, controller, overrides)
     settings = DemoSettings(
         speed=None if speed is None else check_speed(speed),
-        broker=None if broker is None else broker_from_flags(broker, **login),
+        broker=broker_from_flags(*broker, **login) if broker else None,
         sunspec=None if sunspec is None else parse_options(sunspec),
         dashboard=None
         if no_dashboard

@@ -22,8 +22,8 @@ class DashboardSettings:
     overrides: Sequence[str]
 
     def command(self, broker: BrokerConfig) -> list[str]:
-        flags = [f"--port={self.port}", f"--broker={broker.url}", "--demo-controls"]
-        for key, value in broker.model_dump(exclude={"url"}, exclude_defaults=True).items():
+        flags = [f"--port={self.port}", *(f"--broker={one.url}" for one in broker.each()), "--demo-controls"]
+        for key, value in broker.model_dump(exclude={"url", "spares"}, exclude_defaults=True).items():
             flag = f"--{key.replace('_', '-')}"
             flags.append(flag if value is True else f"{flag}={value}")
         flags += [f"--set={override}" for override in self.overrides]

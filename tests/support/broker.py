@@ -1,6 +1,7 @@
 """A real broker on a free loopback port, and ways to wait for what happens on it."""
 
 import getpass
+import os
 import shutil
 import socket
 import subprocess
@@ -19,6 +20,19 @@ def wait_until(condition, what="the condition", *, timeout_s=60, pause=lambda: t
         assert time.monotonic() < deadline_s, f"waited {timeout_s} s for {what}"
         pause()
     return value
+
+
+def turn_until(condition, *connections):
+    return wait_until(condition, pause=lambda: [connection.loop(0.01) for connection in connections])
+
+
+def hear_itself(connection):
+    """Returns once all earlier subscriptions are in force and all earlier messages have come."""
+    heard, mark = [], os.urandom(8)
+    connection.subscribe("echo", heard.append)
+    turn_until(lambda: connection.connected, connection)
+    connection.publish("echo", mark)
+    turn_until(lambda: mark in heard, connection)
 
 
 def free_port():
