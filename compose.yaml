@@ -23,6 +23,8 @@ x-client: &client
 x-agent: &agent
   <<: *client
   image: peervolt-agent:local
+  # One service builds each image. Compose 2 would look in a registry for the others' before that.
+  pull_policy: never
   command: [edge-agent, run, /etc/peervolt/agent.toml, --health-file, /tmp/alive]
 
 # The broker makes a password for each account when it starts. It lives in memory, in a volume
@@ -84,6 +86,7 @@ services:
   dashboard:
     <<: *client
     image: peervolt-plant:local
+    pull_policy: never
     command: >-
       peervolt dashboard syslab --demo-controls --host 0.0.0.0 --port 8080 --published-on-loopback
       --broker mqtt://broker:1883 --allow-plaintext --username visitor --password-file /run/secret/password

@@ -7,7 +7,8 @@ RUN apt-get update \
     && rm -rf /var/lib/apt/lists/*
 
 COPY broker/broker-health broker/broker-demo /usr/local/bin/
-RUN chmod 755 /usr/local/bin/broker-*
+# A copy made on Windows may have CRLF line ends, with which no script starts.
+RUN sed -i 's/\r$//' /usr/local/bin/broker-* && chmod 755 /usr/local/bin/broker-*
 
 USER 1883:1883
 WORKDIR /etc/peervolt

@@ -8,6 +8,7 @@ from math import inf
 from typing import NamedTuple, cast
 
 from paho.mqtt.client import Client, DisconnectFlags, MQTTMessage
+from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
@@ -83,7 +84,7 @@ class Line:
 
     def read(self) -> None:
         try:
-            self.client.loop_read()
+            self.garbled = self.client.loop_read() == MQTTErrorCode.MQTT_ERR_PROTOCOL
         except Exception:
             # Only parsers and our short callbacks run here. Bytes that are not MQTT may make them
             # raise anything.

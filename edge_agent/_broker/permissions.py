@@ -35,6 +35,7 @@ class Permissions:
         self._broker = broker
         self._user = f'"{config.username}"' if config.username else "this client"
         self._asked: set[str] = set()
+        self._unanswerable: set[str] = set()
         self._denials: dict[tuple[str, str], str] = {}
         self._too_large: str | None = None
         self._publishing: dict[int, str] = {}
@@ -72,14 +73,26 @@ class Permissions:
         if now_s >= self._ask_again_s:
             self._ask_again_s = now_s + _ASK_AGAIN_S
             self._asked.clear()
+            self._unanswerable.clear()
             self._too_large = None
 
     def forget(self) -> None:
         """Start over on a new connection. Denials stand until the broker says otherwise."""
-        self._asked.clear()
+        self._asked = self._unanswerable.copy()
         self._publishing.clear()
         self._subscribing.clear()
         self._too_large = None
+
+    def blame_unanswered(self) -> None:
+        """The broker sent what paho cannot read, and paho hung up. Asking again at once would loop.
+
+        Mosquitto refuses a message over its `message_size_limit` with a reason that no PUBACK may have.
+        """
+        if topic := next(iter(self._publishing.values()), None):
+            self._unanswerable.add(topic)
+            self._deny(
+                "write", topic, "its reason cannot be read; if it has a message_size_limit, raise that"
+            )
 
     def _can_ask(self, line: Line) -> bool:
         return reports_denials(line) and len(self._publishing) < min(_PENDING_MAX, line.terms.in_flight_max)
@@ -103,8 +116,13 @@ class Permissions:
     def _note(self, verb: str, topic: str, reason: ReasonCode) -> None:
         if not reason.is_failure:
             self._denials.pop((verb, topic), None)
-        elif (verb, topic) not in self._denials:
-            why = "mend its ACL" if reason.value in (_UNSPECIFIED, _NOT_AUTHORIZED) else f'it says "{reason}"'
+        elif reason.value in (_UNSPECIFIED, _NOT_AUTHORIZED):
+            self._deny(verb, topic, "mend its ACL")
+        else:
+            self._deny(verb, topic, f'it says "{reason}"')
+
+    def _deny(self, verb: str, topic: str, why: str) -> None:
+        if (verb, topic) not in self._denials:
             text = f"{self._broker} does not let {self._user} {verb} {topic}: {why}"
             self._denials[verb, topic] = text
             _log.warning(text)

@@ -196,9 +196,12 @@ class Uplink:
         elif self.connected:
             said = f': it says "{line.dismissal}"' if line.dismissal is not None else ""
             self._fail(f"lost the connection to {address}{said}")
-            self._just_dropped = self._why_dropped(line.dismissal)
+            if line.garbled:
+                self.permissions.blame_unanswered()
+            else:
+                self._just_dropped = self._why_dropped(line.dismissal)
         elif line.garbled:
-            self._fail(f"{address} does not speak MQTT: check the port")
+            self._fail(f"{address} does not speak MQTT: is that the broker's port?")
         elif self._may_fall_back:
             # Some brokers for 3.1.1 hang up on MQTT 5 without a word.
             self._protocol, self._due_s = MQTTv311, 0

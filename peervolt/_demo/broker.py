@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from edge_agent._base import Stop
+from edge_agent._base import RunError, Stop
 from edge_agent._settings import BrokerConfig
 from peervolt._access import Account, prepare_local_broker
 from peervolt._demo.children import Children, free_port, python_module
@@ -15,6 +15,7 @@ BROKER = "broker"  # Its label among the children.
 
 # Packages put it where an ordinary user's PATH does not look.
 _SYSTEM_FOLDERS = ("/usr/sbin", "/usr/local/sbin", "/opt/homebrew/sbin")
+_APPARMOR_PROFILES = Path("/etc/apparmor.d")
 
 
 def find_mosquitto() -> str | None:
@@ -27,6 +28,7 @@ class DemoBroker:
     config: BrokerConfig
     command: Sequence[str] | None = None  # None for a broker that is not ours to start or stop.
     password_files: Mapping[str, Path] = field(default_factory=dict)
+    is_amqtt: bool = False
 
     def login(self, user: str) -> BrokerConfig:
         if user not in self.password_files:
@@ -41,17 +43,27 @@ class DemoBroker:
 
 
 def given_broker(config: BrokerConfig) -> DemoBroker:
-    return DemoBroker(f"the broker at {config.address}", config)
+    return DemoBroker(f"the broker at {' and at '.join(map(str, config.addresses))}", config)
 
 
-def own_broker(mosquitto: str | None, folder: Path, accounts: Sequence[Account]) -> DemoBroker:
-    """Mosquitto if its program is given, with a password for each account and an ACL. Else amqtt."""
+def start_own_broker(children: Children, accounts: Sequence[Account], stop: Stop) -> DemoBroker:
+    """Mosquitto, with a password for each account and an ACL. Where that cannot be had, amqtt."""
     port = free_port()
     config = BrokerConfig(url=f"mqtt://127.0.0.1:{port}")
-    if mosquitto is None:
-        return DemoBroker(
-            f"amqtt at {config.url}", config, python_module("peervolt._demo.amqtt_broker", port)
-        )
-    local = prepare_local_broker(folder, accounts, port)
-    command = [mosquitto, "-c", str(local.config_file)]
-    return DemoBroker(f"Mosquitto at {config.url}", config, command, local.password_files)
+    why = "Mosquitto is not installed"
+    if mosquitto := find_mosquitto():
+        local = prepare_local_broker(children.folder, accounts, port)
+        command = [mosquitto, "-c", str(local.config_file)]
+        broker = DemoBroker(f"Mosquitto at {config.url}", config, command, local.password_files)
+        try:
+            broker.start(children, stop)
+        except (RunError, OSError) as error:
+            why = f"Mosquitto failed ({error})"
+            if any(_APPARMOR_PROFILES.glob("*mosquitto")):
+                why += "; AppArmor may let it read only /etc/mosquitto"
+        else:
+            return broker
+    command = python_module("peervolt._demo.amqtt_broker", port)
+    broker = DemoBroker(f"amqtt at {config.url}, since {why}", config, command, is_amqtt=True)
+    broker.start(children, stop)
+    return broker

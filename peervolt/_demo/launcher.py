@@ -12,11 +12,12 @@ from edge_agent._base import RunError, Stop
 from edge_agent._settings import BrokerConfig
 from peervolt._access import PLANT, VISITOR, accounts_for, agent_user
 from peervolt._demo import budget
-from peervolt._demo.broker import BROKER, DemoBroker, find_mosquitto, given_broker, own_broker
+from peervolt._demo.broker import BROKER, DemoBroker, given_broker, start_own_broker
 from peervolt._demo.children import Children, python_module
 from peervolt._demo.dashboard import DASHBOARD, DashboardSettings
 from peervolt._demo.view import View, open_view
 from plant_sim._model import Event, Scenario
+from plant_sim._planning import Plan
 from plant_sim._results import Run
 from plant_sim._run.live import LivePlant, demo_configs, plan_demo
 from plant_sim._run.sunspec import SunSpecFleet
@@ -41,27 +42,25 @@ def run_demo(scenario: Scenario, settings: DemoSettings, stop: Stop) -> Run | No
     """Play until the scenario ends or `stop` is asked. None if its clock never started."""
     plan = plan_demo(scenario)
     budget.check_memory(len(plan.configs))
-    mosquitto = find_mosquitto()
-    on_amqtt = settings.broker is None and mosquitto is None
-    speed = settings.speed or budget.default_speed(
-        scenario, plan, on_amqtt=on_amqtt, sunspec=settings.sunspec is not None
-    )
     with ExitStack() as stack:
         view = stack.enter_context(open_view(scenario))
         for note in plan.notes:
             view.say(f"Note: {note}")
-        configs, fleet = demo_configs(scenario, plan, speed), None
+        fleet = None
         if settings.sunspec:
             fleet = stack.enter_context(SunSpecFleet(scenario.inverters, settings.sunspec))
-            for index, config in enumerate(configs):
-                configs[index] = config.model_copy(update={"inverter": fleet.driver_config(index)})
         children = stack.enter_context(closing(Children()))
         if settings.broker:
             broker = given_broker(settings.broker)
         else:
-            broker = own_broker(mosquitto, children.folder, accounts_for(scenario.name, configs, demo=True))
-        broker.start(children, stop)
-        view.say(f"Using {broker.description}" + (", since Mosquitto is not installed." if on_amqtt else "."))
+            # The speed depends on which broker starts, and the accounts do not depend on the speed.
+            accounts = accounts_for(scenario.name, _configs(scenario, plan, 1, fleet), demo=True)
+            broker = start_own_broker(children, accounts, stop)
+        view.say(f"Using {broker.description}.")
+        speed = settings.speed or budget.default_speed(
+            scenario, plan, on_amqtt=broker.is_amqtt, sunspec=fleet is not None
+        )
+        configs = _configs(scenario, plan, speed, fleet)
 
         stage = _Stage(configs, children, broker, view)
         plant = LivePlant(
@@ -93,6 +92,14 @@ def run_demo(scenario: Scenario, settings: DemoSettings, stop: Stop) -> Run | No
         if plant.lag_s > _LAG_WORTH_TELLING * real_s:
             view.say(f"This machine fell {plant.lag_s:.1f} s behind; a lower --speed gives truer results.")
         return plant.result()
+
+
+def _configs(scenario: Scenario, plan: Plan, speed: float, fleet: SunSpecFleet | None) -> list[AgentConfig]:
+    configs = demo_configs(scenario, plan, speed)
+    if fleet:
+        for index in range(len(scenario.inverters)):
+            configs[index] = configs[index].model_copy(update={"inverter": fleet.driver_config(index)})
+    return configs
 
 
 class _Stage:

@@ -26,7 +26,7 @@ def laptop_files(scenario: Scenario, reference: str, overrides: Sequence[str]) -
     speed = default_speed(scenario, plan, on_amqtt=False, sunspec=False)
     configs = demo_configs(scenario, plan, speed)
     agents = [agent_user(config.name) for config in configs]
-    broker_lines = ("acl_file acl", "password_file /run/peervolt/passwords", "listener 1883")
+    broker_lines = ("acl_file /run/peervolt/acl", "password_file /run/peervolt/passwords", "listener 1883")
     demo = {
         "mosquitto.conf": File.text(mosquitto_config_text(*broker_lines)),
         "acl": File.text(acl_text(accounts_for(scenario.name, configs, demo=True))),

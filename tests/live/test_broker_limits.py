@@ -53,12 +53,16 @@ def test_a_message_over_the_brokers_packet_size_is_named_and_the_rest_go_on(limi
 
 
 @pytest.mark.parametrize("limited", ["message_size_limit 100"], indirect=True)
-def test_a_refusal_that_is_not_the_acls_is_not_blamed_on_it(limited):
+def test_a_size_limit_that_is_not_announced_is_named_and_causes_no_loop(limited, caplog):
     connection, _ = limited
     hear_itself(connection)
-    connection.publish("t", b"x" * 101)
-    (problem,) = turn_until(lambda: connection.problems, connection)
-    assert "Packet too large" in problem and "ACL" not in problem
+    for _ in range(4):
+        connection.publish("t", b"x" * 101)
+        turn_until(lambda: connection.problems, connection)
+        hear_itself(connection)
+    (problem,) = connection.problems
+    assert "message_size_limit" in problem and "ACL" not in problem
+    assert caplog.text.count("lost the connection") == 1
 
 
 def dismiss_everyone(server, reason_code):

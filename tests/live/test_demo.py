@@ -71,6 +71,16 @@ def test_without_mosquitto_it_runs_on_amqtt(tmp_path):
     assert {modes[-1] for modes in trace["mode"].values()} == {"coordinated"}
 
 
+def test_a_mosquitto_that_may_not_read_its_settings_gives_way_to_amqtt(tmp_path):
+    confined = tmp_path / "mosquitto"
+    confined.write_text('#!/bin/sh\necho "Error: Unable to open config file $2." >&2\nexit 3\n')
+    confined.chmod(0o755)
+    sets = ["duration_s=20", "control.start_s=0", "events=[]", "control.paper.rounds=10"]
+    with demo(tmp_path, "--speed", 20, sets=sets, env={"PATH": str(tmp_path)}) as process:
+        output = " ".join(process.finish().split())
+    assert "Using amqtt" in output and "Unable to open config file" in output
+
+
 def test_faults_are_real_and_it_recovers_from_them_on_lossy_links(tmp_path):
     need_mosquitto()
     agent = '{at_s=50,kill="battery"},{at_s=110,restart="battery"}'

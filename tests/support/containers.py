@@ -111,25 +111,36 @@ class Feeder(ExitStack):
         return json.loads(self.observer.logs(stderr=False, tail=1) or "null")
 
 
+def compose_1():
+    return [shutil.which("docker-compose") or pytest.skip("docker-compose is not installed")]
+
+
 @cache
-def _compose_command():
-    if subprocess.run(["docker", "compose", "version"], capture_output=True).returncode == 0:
+def _has_compose_plugin():
+    return subprocess.run(["docker", "compose", "version"], capture_output=True).returncode == 0
+
+
+def compose_2():
+    """Or later. Where Docker lacks it, COMPOSE_2 names the program: see .ci/fetch-compose-2."""
+    if _has_compose_plugin():
         return ["docker", "compose"]
-    return [shutil.which("docker-compose") or pytest.skip("Docker Compose is not installed")]
+    return [os.environ.get("COMPOSE_2") or pytest.skip("Compose 2 is not installed")]
 
 
 class Compose:
     """One project with a name of its own, which is taken down with its volumes at the end."""
 
-    def __init__(self, *files, **environment):
+    def __init__(self, *files, program=None, **environment):
+        program = program or (compose_2() if _has_compose_plugin() else compose_1())
         self.name = f"peervolttest{secrets.token_hex(4)}"
-        self._command = [*_compose_command(), "-p", self.name, *(f"--file={file}" for file in files)]
-        self._environment = os.environ | environment
+        self._command = [*program, "-p", self.name, *(f"--file={file}" for file in files)]
+        # The classic builder finds the layers that compose/build made, and so needs no network.
+        self._environment = os.environ | {"DOCKER_BUILDKIT": "0"} | environment
 
     def __call__(self, *arguments):
         result = subprocess.run([*self._command, *arguments], env=self._environment, capture_output=True)
         assert result.returncode == 0, result.stderr.decode()
-        return result.stdout.decode()
+        return (result.stdout + result.stderr).decode()
 
     @property
     def filters(self):
