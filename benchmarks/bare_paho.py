@@ -1,6 +1,7 @@
-"""The baseline for a round: one of three plain paho processes in a line. Arguments: port, place, payload.
+"""The baseline for a round: one of three plain paho processes in a line.
 
-It prints a line when it is subscribed, starts on reading one, and then prints a round's median milliseconds.
+Arguments: port, place, payload and MQTT version. It prints a line when it is subscribed, starts on reading
+one, and then prints a round's median milliseconds.
 """
 
 import socket
@@ -8,17 +9,20 @@ import statistics
 import sys
 import time
 
-from paho.mqtt.client import Client
+from paho.mqtt.client import Client, MQTTv5, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
+
+# Agents speak 5, which reports denials and limits. paho is fastest at 3.1.1.
+VERSIONS = {"5": MQTTv5, "3.1.1": MQTTv311}
 
 _STEPS, _ROUNDS = 20, 100
 
 
-def main(port: int, place: int, payload: bytes) -> None:
+def main(port: int, place: int, payload: bytes, version: str) -> None:
     neighbours = [other for other in (place - 1, place + 1) if 0 <= other < 3]
     heard = {f"peervolt/bare/link/{other}/{place}": 0 for other in neighbours}
     subscribed = []
-    client = Client(CallbackAPIVersion.VERSION2)  # MQTT 3.1.1, at which paho is fastest.
+    client = Client(CallbackAPIVersion.VERSION2, protocol=VERSIONS[version])
     client.on_message = lambda _client, _data, message: heard.update(
         {message.topic: heard[message.topic] + 1}
     )
@@ -46,4 +50,4 @@ def main(port: int, place: int, payload: bytes) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3].encode())
+    main(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3].encode(), sys.argv[4])

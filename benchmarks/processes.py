@@ -14,6 +14,7 @@ from contextlib import closing, contextmanager, redirect_stdout
 
 import psutil
 
+from benchmarks.bare_paho import VERSIONS
 from benchmarks.feeders import rural, varied
 from benchmarks.table import print_table
 from edge_agent._base import RunError, Stop
@@ -27,7 +28,7 @@ from plant_sim._planning import plan_agents
 from plant_sim._results import Run
 from plant_sim._run.virtual import simulate
 
-_PAIRS = 5
+_RUNS = 5
 _MU = (
     '{"format":1,"session":"0123456789abcdef","seq":1234,"ack":1233,'
     '"step":12,"round":34,"mu_min":0.0,"mu_max":0.47}'
@@ -70,9 +71,9 @@ def _talk(command: list[str]) -> "subprocess.Popen[str]":
     return process
 
 
-def _bare_round_ms(broker: BrokerConfig) -> float:
+def _bare_round_ms(broker: BrokerConfig, version: str) -> float:
     line = [
-        _talk([sys.executable, "-m", "benchmarks.bare_paho", str(broker.address.port), place, _MU])
+        _talk([sys.executable, "-m", "benchmarks.bare_paho", str(broker.address.port), place, _MU, version])
         for place in "012"
     ]
     for process in line:
@@ -88,10 +89,12 @@ def _round_ms(broker: BrokerConfig) -> float:
 
 
 def round_rows(broker: BrokerConfig) -> Iterator[Row]:
-    """In alternation, so that a machine that slows down does so for both."""
-    pairs = [(_round_ms(broker), _bare_round_ms(broker)) for _ in range(_PAIRS)]
-    ours_ms, bare_ms = map(statistics.median, zip(*pairs, strict=True))
-    yield "inner round of `paper`", f"{ours_ms:.2f} ms", f"{bare_ms:.2f} ms", f"{ours_ms / bare_ms:.2f} times"
+    """In alternation, so that a machine that slows down does so for all."""
+    runs = [(_round_ms(broker), *(_bare_round_ms(broker, one) for one in VERSIONS)) for _ in range(_RUNS)]
+    ours_ms, *baselines_ms = map(statistics.median, zip(*runs, strict=True))
+    for version, bare_ms in zip(VERSIONS, baselines_ms, strict=True):
+        what = f"inner round of `paper`, against MQTT {version}"
+        yield what, f"{ours_ms:.2f} ms", f"{bare_ms:.2f} ms", f"{ours_ms / bare_ms:.2f} times"
 
 
 @contextmanager
