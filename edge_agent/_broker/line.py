@@ -122,7 +122,7 @@ class Line:
             self._selector.modify(self._socket, events, self)
 
     def _on_message(self, _client: Client, _data: object, message: MQTTMessage) -> None:
-        self.inbox.append(Message(message.topic, message.payload, message.retain))
+        self.inbox.append(Message(message.topic, bytes(message.payload), message.retain))
 
     def _on_connect(
         self, _client: Client, _data: object, _flags: object, reason: ReasonCode, greeting: Properties | None

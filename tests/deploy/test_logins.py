@@ -77,9 +77,9 @@ def test_the_deployed_broker_keeps_a_gateway_to_its_own_topics(tmp_path):
 @pytest.mark.parametrize("auth", ["password", "certificate"])
 def test_every_broker_that_is_deployed_has_access_rules(tmp_path, auth):
     deploy(tmp_path, f"broker.auth={auth}")
-    for folder in (tmp_path / "broker", tmp_path / "laptop/compose/demo"):
-        settings = (folder / "mosquitto.conf").read_text().splitlines()
-        assert {"acl_file acl", "allow_anonymous false"} <= set(settings)
+    for folder, acl in {"broker": "acl", "laptop/compose/demo": "/run/peervolt/acl"}.items():
+        settings = (tmp_path / folder / "mosquitto.conf").read_text().splitlines()
+        assert {f"acl_file {acl}", "allow_anonymous false"} <= set(settings)
         assert "user agent-pv1" in (folder / "acl").read_text()
 
 
