@@ -33,6 +33,7 @@ def test_any_request_ends_finite_within_the_rating_and_expiring(request_kvar, p_
         (-9, Reading(1, 0, 0, q_min_kvar=-50), -6),
         (9, Reading(1, -9.6, 0), 2.8),
         (0, Reading(1, 0, 0, q_min_kvar=2, q_max_kvar=-2), 0),
+        (9, Reading(1, 0, 0, q_max_kvar=-2), 0),
         (math.inf, Reading(1, 0, 0), 0),
     ],
 )

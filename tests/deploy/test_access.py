@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support.broker import Spy, free_port, listens, need_mosquitto, wait_until
+from support.wiring import agent_config
 
 from edge_agent._wire.topics import Topics
 from peervolt._access.accounts import (
@@ -111,3 +112,20 @@ def test_names_that_look_alike_get_different_slugs():
     ]
     assert len(set(map(slug, names))) == len(names)
     assert slug("pv-1") == "pv-1"
+    assert slug("Café 1").startswith("cafe-1--") and len(slug("x" * 80)) <= 52
+
+
+def test_only_those_have_an_account_who_need_one():
+    def users(driver, *, demo):
+        config = agent_config("a", "droop", inverter=driver)
+        return {account.user: account for account in accounts_for("bench", [config], demo=demo)}
+
+    real = {"driver": "sunspec", "host": "127.0.0.1"}
+    assert set(users(real, demo=False)) == {"agent-a", OBSERVER}
+    assert set(users({"driver": "plant"}, demo=False)) == {"agent-a", OBSERVER, PLANT}
+    assert users(real, demo=True)[PLANT].writes == ("peervolt/bench/demo/#",)
+
+
+def test_a_local_brokers_secrets_are_for_its_user_alone(tmp_path):
+    prepare_local_broker(tmp_path, accounts_for(FEEDER, configs(demo=True), demo=True), 1883)
+    assert {path.stat().st_mode & 0o077 for path in tmp_path.iterdir()} == {0}
