@@ -36,6 +36,8 @@ class Command(Payload):
     wake: _Name | None = None
     cut: tuple[_Name, _Name] | None = None
     heal: tuple[_Name, _Name] | None = None
+    pause: bool | None = None  # Holds the scenario's time. Inverters and agents carry on.
+    seek_s: float | None = Field(default=None, ge=0)  # Go to this time of the scenario; 0 restarts it.
     reset: bool = False  # Undo all that visitors did.
     orders: Orders | None = None  # From the plant, and the only field that agents heed.
 
@@ -44,6 +46,20 @@ class DemoEvent(Wire):
     number: int  # Counts up for as long as the plant runs, so that an observer can tell new ones.
     time_s: float
     text: str
+
+
+class Stint(Wire):
+    """What the houses lost in a stretch of time in which no visitor changed anything."""
+
+    controller: str | None = Field(max_length=200)  # None while control was off.
+    sun: float
+    from_s: float  # The scenario's time, which stands still in a pause.
+    to_s: float
+    lasted_s: float = 0
+    available_kwh: float = 0
+    lost_kwh: float = 0
+    worst_share: float = 0  # Of its own energy, for the house that lost most of that.
+    outside_s: float = 0  # With a voltage out of its band, or a metered rating exceeded.
 
 
 class DemoState(Payload):
@@ -69,3 +85,13 @@ class DemoState(Payload):
     v_pu: dict[str, float] = {}  # The true voltage at each inverter, also where the agent is silent.
     q_kvar: dict[str, float] = {}
     events: list[DemoEvent] = []  # The newest last.
+    paused: bool = False
+    sun_moves: list[str] = []  # The inverters that `sun` acts on, where they are only some.
+    sun_kw: float | None = None  # What `sun` and `load` multiply at present.
+    load_kw: float | None = None
+    v_phases_pu: dict[str, tuple[float | None, float | None, float | None]] = {}  # Only if they can differ.
+    p_kw: dict[str, float] = {}
+    available_kw: dict[str, float] = {}  # Only if energy can be lost, as are `tripped` and `stints`.
+    tripped: list[str] = []
+    stints: list[Stint] = []  # The newest last.
+    loading: dict[str, float] = {}  # By meter, on its worst phase. 1 is the rated current.

@@ -40,6 +40,7 @@ class Plant:
         self._count = len(inverters)
         self._device_index = {device.name: index for index, device in enumerate(devices)}
         self._events_played = 0
+        self._slip_s = 0.0  # The inverters' time less the scenario's.
         self._inverters = Inverters(scenario)
         self._sensors = Sensors(scenario, self._inverters.may_curtail)
         self._places = Places(scenario, by_phase=by_phase)
@@ -61,18 +62,29 @@ class Plant:
         self._solved: tuple[bytes, Solution] | None = None
         self._follow_profiles()
 
-    def advance(self, time_s: float) -> list[Event]:
-        """Move on to `time_s`, and return the events that came due, those at `time_s` included."""
+    @property
+    def unscaled_kw(self) -> tuple[float, float]:
+        """What `sun_scale` and `load_scale` multiply at present."""
+        loads_kw = self._powers[self._count :].reshape(2, -1)[0]
+        return float(np.abs(self._powers[: self._count]).sum()), float(loads_kw[self._is_demand].sum())
+
+    def advance(self, time_s: float, *, elapsed_s: float | None = None) -> list[Event]:
+        """Move on to `time_s`, and return the events that came due, those at `time_s` included.
+
+        A demo may hold or skip the scenario's time. `elapsed_s` is then what passes for the inverters.
+        """
+        if elapsed_s is not None:
+            self._slip_s += self.time_s + elapsed_s - time_s
         events, first = self.scenario.events, self._events_played
         while self._events_played < len(events) and events[self._events_played].at_s <= time_s:
             self._play(events[self._events_played])
             self._events_played += 1
         self.time_s = max(self.time_s, time_s)
-        self._inverters.advance(self.time_s)
+        self._inverters.advance(self.time_s + self._slip_s)
         self._follow_profiles()
         if self._protection:
             with suppress(PowerFlowError):  # Whoever asks for the state will hear of it.
-                self._protection.watch(self.state().v_pu, self.time_s)
+                self._protection.watch(self.state().v_pu, self.time_s + self._slip_s)
         return list(events[first : self._events_played])
 
     def apply(self, index: int, setpoint: Setpoint, valid_for_s: float, now_s: float) -> None:
@@ -80,11 +92,13 @@ class Plant:
 
         The limit counts only where curtailing is allowed. A meter's index is taken, to no effect.
         """
+        now_s += self._slip_s
         if index < self._count and math.isfinite(now_s + valid_for_s):
             self._inverters.apply(index, setpoint, now_s + valid_for_s, now_s)
 
     def apply_all(self, q_kvar: Floats, limit_kw: Floats | None, valid_for_s: float, now_s: float) -> None:
         """`apply` for every inverter at once. An infinite limit is none."""
+        now_s += self._slip_s
         self._inverters.apply_all(q_kvar, limit_kw, now_s + valid_for_s, now_s)
 
     def readings(self) -> list[Reading]:
@@ -145,7 +159,7 @@ class Plant:
         if event.obeys is not None:
             self._inverters.obeys[index] = event.obeys
         if event.asleep or event.obeys is False:
-            self._inverters.drop_setpoint(index, event.at_s)
+            self._inverters.drop_setpoint(index, event.at_s + self._slip_s)
 
 
 def _why_it_diverges(fed_kva: Phasors) -> str:

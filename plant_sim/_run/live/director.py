@@ -6,11 +6,13 @@ from collections.abc import Callable, Sequence
 from edge_agent._base import PeerError
 from edge_agent._controllers import AgentController
 from edge_agent._demo import Command, DemoEvent, Orders
-from plant_sim._model import Event
+from plant_sim._model import Event, Scenario
 from plant_sim._physics import Plant
+from plant_sim._run.live.stints import Stints
 
 _EVENTS_KEPT = 20
 _CUTS_MAX = 200
+_NAMED_MAX = 2
 
 # Kills or restarts an agent or the broker for real. False where it cannot, and the agents act it out.
 Stagehand = Callable[[Event], bool]
@@ -24,6 +26,10 @@ class Director:
         self.controllers = list(controllers)
         self.events: deque[DemoEvent] = deque(maxlen=_EVENTS_KEPT)
         self.broker_down = False
+        self.paused = False
+        self.seek_s: float | None = None  # Where a visitor wants to go. Whoever goes there clears it.
+        self.stints = Stints(plant.scenario)
+        self.sun_moves = _sun_moves(plant.scenario)
         self._names = {agent.name for agent in plant.scenario.agents}
         self._first_controller = controller
         self._stagehand = stagehand or (lambda _: False)
@@ -64,7 +70,10 @@ class Director:
         self._own_source_pu = plant.source_pu
         plant.source_pu = chosen_pu or plant.source_pu
         self._lift_faults(by_visitor=False)
+        for name in sorted(self._killed):
+            self._revive(name)
         self._acts_broker_down = self.broker_down = False
+        self.stints.end()
         self.note("the scenario starts over")
 
     def play(self, event: Event) -> None:
@@ -91,6 +100,12 @@ class Director:
         """Carry out a visitor's command, or none of it and raise `PeerError`."""
         self._check(command)
         plant = self.plant
+        self.stints.end()
+        if command.pause is not None:
+            self.paused = command.pause
+            self.note("paused" if command.pause else "resumed")
+        if command.seek_s is not None:
+            self.seek_s = command.seek_s
         if command.reset:
             plant.control_on, plant.sun_scale, plant.load_scale = True, 1.0, 1.0
             plant.source_pu, self._chosen = self._own_source_pu, None
@@ -104,7 +119,7 @@ class Director:
             self.note(f"controller {command.controller}")
         if command.sun is not None:
             plant.sun_scale = command.sun
-            self.note(f"sun at {command.sun * 100:.0f} %")
+            self.note(f"{' and '.join(self.sun_moves) or 'sun'} at {command.sun * 100:.0f} %")
         if command.load is not None:
             plant.load_scale = command.load
             self.note(f"load at {command.load * 100:.0f} %")
@@ -140,6 +155,8 @@ class Director:
                 raise PeerError(f"no agent is called {name!r}")
         if command.controller and command.controller not in self.controllers:
             raise PeerError(f"this feeder's agents cannot run {command.controller}")
+        if (command.seek_s or 0) > self.plant.scenario.duration_s:
+            raise PeerError(f"the scenario ends at {self.plant.scenario.duration_s:g} s")
         if command.cut and len(self._cut) >= _CUTS_MAX:
             raise PeerError(f"at most {_CUTS_MAX} links can be cut")
 
@@ -152,6 +169,13 @@ class Director:
     def _lift_faults(self, *, by_visitor: bool) -> None:
         self._silenced = {name: who for name, who in self._silenced.items() if who != by_visitor}
         self._cut = {link: who for link, who in self._cut.items() if who != by_visitor}
+
+
+def _sun_moves(scenario: Scenario) -> list[str]:
+    """The few inverters that ever have power, if the others never do. They may well be batteries."""
+    powered = {event.device for event in scenario.events if event.p_kw}
+    names = [inverter.name for inverter in scenario.inverters if inverter.p_kw or inverter.name in powered]
+    return names if len(names) <= _NAMED_MAX and len(names) < len(scenario.inverters) else []
 
 
 def _ordered(link: tuple[str, str]) -> tuple[str, str]:

@@ -2,21 +2,22 @@
 
 import logging
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from math import isclose
 from time import monotonic
 
 from edge_agent._base import PeerError, RunError, SayOnce, Stop
 from edge_agent._broker import Connection
 from edge_agent._core import Reading
-from edge_agent._demo import Command, DemoPhase, DemoState, Orders
+from edge_agent._demo import Command, DemoPhase, Orders
 from edge_agent._settings import BrokerConfig
 from edge_agent._wire import Mode, Status, Topics
 from plant_sim._model import Scenario
 from plant_sim._optimum import Central
-from plant_sim._physics import READINGS_PER_PERIOD, GridState, Plant, PowerFlowError, highest
+from plant_sim._physics import READINGS_PER_PERIOD, GridState, Plant, PowerFlowError
 from plant_sim._planning import CENTRAL, Plan
 from plant_sim._results import Recorder, Run, step_count
+from plant_sim._run.live.bulletin import Stage, demo_state
 from plant_sim._run.live.casting import switchable_controllers
 from plant_sim._run.live.director import Director, Stagehand
 from plant_sim._run.live.frame import Frame
@@ -59,6 +60,7 @@ class LivePlant:
         self._director = Director(Plant(scenario), plan.controller, switchable_controllers(plan), stagehand)
         self._roster = Roster(self._names, scenario.control.period_s)
         self._recorder: Recorder | None = None
+        self._has_skipped = False
         self._central = Central(scenario) if plan.controller == CENTRAL else None
         self._boot = secrets.token_hex(8)
         self._phase: DemoPhase = "waiting"
@@ -102,33 +104,30 @@ class LivePlant:
 
     def play(self) -> Iterator[Frame]:
         """Run the scenario from its start, with a frame for each period."""
-        scenario, director = self._scenario, self._director
-        if self._recorder:
-            self.replay += 1
-            director.start_over(Plant(scenario))
-        self._phase, self._recorder = "running", None
-        self._roster.start_counting()
-        plant, last_tick = director.plant, (step_count(scenario) - 1) * READINGS_PER_PERIOD
-        for tick in range(last_tick + 1):
-            self._serve(self._due_s)
-            if self._stop.asked:
-                return
-            self._begin_tick(plant)
-            time_s = tick * scenario.control.period_s / READINGS_PER_PERIOD
-            self._advance(plant, time_s)
-            state = self._solve(plant)
-            readings = plant.readings()
-            self._terminals.update(readings, self._clock_s())
-            self._phase = "ended" if tick == last_tick else "running"
-            if tick % READINGS_PER_PERIOD == 0:
-                self._tell(state)
-                yield self._sample(time_s, state)
-                self._steer_centrally(readings)
-            elif director.events and director.events[-1].number != self._told_event:
-                self._tell(state)
+        director, period_s = self._director, self._scenario.control.period_s
+        self._begin_play()
+        last_step, step = step_count(self._scenario) - 1, 0
+        yield from self._play_ticks([0], is_last=last_step == 0)
+        while step < last_step and not self._stop.asked:
+            if director.seek_s is not None:
+                wanted, director.seek_s = min(int(director.seek_s / period_s), last_step - 1), None
+                if wanted < step:
+                    self._begin_play()
+                    yield from self._play_ticks([0])
+                if step := wanted:
+                    self._has_skipped = True
+                    yield from self._play_ticks([step * READINGS_PER_PERIOD], off_clock=True)
+                    director.note("the scenario skips ahead")
+            elif director.paused:
+                held = [step * READINGS_PER_PERIOD] * READINGS_PER_PERIOD
+                yield from self._play_ticks(held, off_clock=True)
+            else:
+                ticks = range(step * READINGS_PER_PERIOD + 1, (step + 1) * READINGS_PER_PERIOD + 1)
+                step += 1
+                yield from self._play_ticks(ticks, is_last=step == last_step)
 
     def result(self) -> Run | None:
-        """The last play, as far as it got."""
+        """The last play, as far as it got before any visitor skipped ahead."""
         roster = self._roster
         if self._recorder is None:
             return None
@@ -140,6 +139,37 @@ class LivePlant:
 
     def close(self) -> None:
         self._connection.close()
+
+    def _begin_play(self) -> None:
+        if self._recorder:
+            self.replay += 1
+            self._director.start_over(Plant(self._scenario))
+        self._phase, self._recorder, self._has_skipped = "running", None, False
+        self._roster.start_counting()
+
+    def _play_ticks(
+        self, ticks: Sequence[int], *, is_last: bool = False, off_clock: bool = False
+    ) -> Iterator[Frame]:
+        """Ends with a frame. `off_clock` ticks take their real time, however far the scenario moves."""
+        director, plant = self._director, self._director.plant
+        for left, tick in zip(reversed(range(len(ticks))), ticks, strict=True):
+            self._serve(self._due_s)
+            if self._stop.asked:
+                return
+            self._begin_tick(plant)
+            time_s = tick * self._scenario.control.period_s / READINGS_PER_PERIOD
+            self._advance(plant, time_s, self._tick_s if off_clock else None)
+            state = self._solve(plant)
+            director.stints.add(plant, state, director.controller, self._tick_s)
+            readings = plant.readings()
+            self._terminals.update(readings, self._clock_s())
+            if not left:
+                self._phase = "ended" if is_last else "running"
+                self._tell(state)
+                yield self._sample(time_s, state, is_recorded=not (off_clock or self._has_skipped))
+                self._steer_centrally(readings)
+            elif director.events and director.events[-1].number != self._told_event:
+                self._tell(state)
 
     def _clock_s(self) -> float:
         """Scenario seconds that never start over."""
@@ -164,10 +194,10 @@ class LivePlant:
         for index, setpoint, valid_for_s in self._terminals.take_setpoints():
             plant.apply(index, setpoint, min(valid_for_s, self._scenario.duration_s), came_s)
 
-    def _advance(self, plant: Plant, time_s: float) -> None:
+    def _advance(self, plant: Plant, time_s: float, elapsed_s: float | None) -> None:
         start_s = self._scenario.control.start_s
         begins = plant.time_s < start_s <= time_s and self._acts
-        for event in plant.advance(time_s):
+        for event in plant.advance(time_s, elapsed_s=elapsed_s):
             self._director.play(event)
         if begins:
             self._director.note("control begins")
@@ -189,7 +219,7 @@ class LivePlant:
             q_kvar = self._central.step(reached[: len(self._scenario.inverters)])
             director.plant.apply_all(q_kvar, None, self._central.valid_for_s, director.plant.time_s)
 
-    def _sample(self, time_s: float, state: GridState) -> Frame:
+    def _sample(self, time_s: float, state: GridState, *, is_recorded: bool) -> Frame:
         director, gone = self._director, set(self._director.gone)
         heard = zip(self._names, self._roster.statuses(self._clock_s()), strict=True)
         statuses = [None if name in gone else status for name, status in heard]
@@ -199,46 +229,27 @@ class LivePlant:
         elif not self._connection.connected:
             # No status can reach us. An agent that still has its inverter follows the local curve.
             modes = ["off" if self._on_broker or name in gone else "local" for name in self._names]
-        self._recorder = self._recorder or Recorder(self._scenario, self._controller)
-        self._recorder.sample(
-            time_s, state, modes, [status.multipliers if status else {} for status in statuses]
-        )
+        if is_recorded:
+            self._recorder = self._recorder or Recorder(self._scenario, self._controller)
+            self._recorder.sample(
+                time_s, state, modes, [status.multipliers if status else {} for status in statuses]
+            )
         return Frame(
             time_s, self._phase == "ended", director.controller, state, modes, statuses, list(director.events)
         )
 
     def _tell(self, state: GridState) -> None:
         """Neither topic is retained, so both are repeated: an agent or a page may have just come."""
-        director, plant, orders = self._director, self._director.plant, self._director.orders
+        director, orders = self._director, self._director.orders
         self._told_event = director.events[-1].number if director.events else 0
         if not self._roster.has_demo_agents:
             if orders != Orders():
                 self._once.warn("faults", "the agents have no [demo] table, so they act out no faults")
             return
         self._connection.publish(self._topics.demo_command, Command(orders=orders).encode())
-        inverter_names = self._names[: len(state.q_kvar)]
-        told = DemoState(
-            boot=self._boot,
-            phase=self._phase,
-            waiting_for=self._roster.missing if self._phase == "waiting" else [],
-            replay=self.replay,
-            time_s=plant.time_s,
-            duration_s=self._scenario.duration_s,
-            start_s=self._scenario.control.start_s,
-            speed=self._speed,
-            control=plant.control_on,
-            controller=director.controller,
-            controllers=director.controllers,
-            sun=plant.sun_scale,
-            load=plant.load_scale,
-            source_pu=plant.source_pu,
-            silenced=director.gone,
-            cut=orders.cut,
-            broker_down=director.broker_down,
-            v_pu=dict(zip(self._names, highest(state.agent_v_phases_pu).round(5).tolist(), strict=True)),
-            q_kvar=dict(zip(inverter_names, state.q_kvar.round(3).tolist(), strict=True)),
-            events=list(director.events),
-        )
+        waiting_for = self._roster.missing if self._phase == "waiting" else []
+        stage = Stage(self._boot, self._phase, waiting_for, self.replay, self._speed)
+        told = demo_state(stage, director, state)
         self._connection.publish(self._topics.demo_state, told.encode())
 
     def _on_status(self, topic: str, payload: bytes, retained: bool) -> None:
