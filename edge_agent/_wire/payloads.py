@@ -89,6 +89,7 @@ class Status(Payload):
 
     agent: str
     online: bool = True
+    retired: bool | None = None  # Said by the broker's machine, for a gateway that is gone for good.
     mode: Mode = "off"
     controller: str | None = None
     boot: str | None = None

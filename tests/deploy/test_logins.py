@@ -80,7 +80,7 @@ def test_every_broker_that_is_deployed_has_access_rules(tmp_path, auth):
     for folder, acl in {"broker": "acl", "laptop/compose/demo": "/run/peervolt/acl"}.items():
         settings = (tmp_path / folder / "mosquitto.conf").read_text().splitlines()
         assert {f"acl_file {acl}", "allow_anonymous false"} <= set(settings)
-        assert "user agent-pv1" in (folder / "acl").read_text()
+        assert "user agent-pv1" in (tmp_path / folder / "acl").read_text()
 
 
 def test_the_brokers_certificate_passes_strict_checks_for_its_names_only(tmp_path):
