@@ -5,9 +5,9 @@ from peervolt._study.comparison import compare
 from peervolt._study.conclusion import conclude
 from peervolt._study.console import note, print_table, progress, say
 from peervolt._study.report.chart import Chart, Series
-from peervolt._study.report.figures import describe
 from peervolt._study.report.page import Cell, Row, Section, Table, write_chart, write_page
 from peervolt._study.report.plots import inverters_chart, voltage_chart
+from peervolt._study.report.words import describe
 from peervolt._study.results_dir import claim_results_dir
 
 __all__ = [

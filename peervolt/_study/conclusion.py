@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from peervolt._study.console import print_table, say
-from peervolt._study.report.figures import figures_table, verdict
+from peervolt._study.report.figures import figures_table
 from peervolt._study.report.study import write_report
+from peervolt._study.report.verdict import verdict
 from peervolt._study.results_dir import RUN_FILES
 from plant_sim._optimum import Assessment, assess
 from plant_sim._results import Run, write_json, write_results

@@ -2,14 +2,18 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from plant_sim._model import Scenario
+from plant_sim._optimum.breaches import breaches
 from plant_sim._optimum.optimum import Optimum, find_optimum, idle_kvar
+from plant_sim._optimum.street.search import NoOptimumError
 from plant_sim._physics import Floats, GridState, Plant, PowerFlowError
-from plant_sim._results import Run, excess_pu
+from plant_sim._planning import CENTRAL
+from plant_sim._results import Run
 
 OPTIMUM_INVERTERS_MAX = 500  # Beyond this the optimum would take longer than the run.
 
@@ -28,7 +32,7 @@ class Uncontrolled:
 
 @dataclass(frozen=True, slots=True)
 class Moment:
-    """The last step at which the grid, left alone, would be furthest out of its band or nearest its edge."""
+    """The last step at which the grid, left alone, would be furthest past a limit or nearest to one."""
 
     time_s: float
     uncontrolled: GridState
@@ -37,7 +41,7 @@ class Moment:
 
     @property
     def cost_ratio(self) -> float | None:
-        """The set-points' cost over the optimum's. None where the optimum is to do nothing."""
+        """The set-points' cost over the optimum's. None where that is to do nothing, and on a street."""
         return self._relative_cost(self.controlled.q_kvar)
 
     @property
@@ -58,7 +62,7 @@ class Assessment:
     hardest: Moment | None  # None if a demo's visitor never left the grid as the scenario has it.
 
     def violation_pu(self, state: GridState) -> float:
-        return max(0.0, float(excess_pu(self.run.scenario, state.v_pu).max()))
+        return max(0.0, breaches(self.run.scenario, state).voltage.past)
 
     def summary(self) -> dict[str, Any]:
         """The run's summary, with the key `hardest_moment` added."""
@@ -72,36 +76,56 @@ class Assessment:
                 "optimum_violation_pu": moment.optimum.violation_pu if moment.optimum else None,
                 "cost_ratio": moment.cost_ratio,
                 "distance": moment.distance,
+                "curtailed_kw": curtailed_kw(moment.controlled),
+                "optimum_curtailed_kw": curtailed_kw(moment.optimum.state) if moment.optimum else None,
             }
         }
+
+
+def curtailed_kw(state: GridState) -> float:
+    return float(np.maximum(state.available_kw - state.p_kw, 0).sum())
 
 
 def assess(runs: Sequence[Run]) -> list[Assessment]:
     """`runs` are of one scenario, and differ only in their control."""
     first, scenario = runs[0], runs[0].scenario
-    steps, uncontrolled = _replay(first)
+    steps, severities, uncontrolled = _replay(first)
     if not steps:
         return [Assessment(run, uncontrolled, None) for run in runs]
-    pressure_pu = excess_pu(scenario, np.array([uncontrolled.v_max_pu, uncontrolled.v_min_pu])).max(axis=0)
-    ranks = zip(np.array(steps) >= first.controlled.start, pressure_pu.round(6), steps, strict=True)
+    ranks = zip(np.array(steps) >= first.controlled.start, np.round(severities, 6), steps, strict=True)
     step = max(ranks)[-1]
 
-    plant = Plant(scenario)
+    plant, replay = Plant(replace(scenario, trip_pu=None)), _replay_plant(scenario)
     time_s = float(first.time_s[step])
     plant.advance(time_s)
+    replay.advance(time_s)
     optimum = None
     if len(scenario.inverters) <= OPTIMUM_INVERTERS_MAX:
-        only_central = all(run.controller == "central" for run in runs)
-        with suppress(PowerFlowError):  # On a grid this near collapse, the run is still worth its report.
+        only_central = all(run.controller == CENTRAL for run in runs)
+        # On a grid this near collapse, the run is still worth its report.
+        with suppress(PowerFlowError, NoOptimumError):
             optimum = find_optimum(plant, scenario.control.central.cost if only_central else "paper")
     before = plant.solve(idle_kvar(plant))
     return [
-        Assessment(run, uncontrolled, Moment(time_s, before, plant.solve(run.q_kvar[step]), optimum))
+        Assessment(run, uncontrolled, Moment(time_s, before, _state_at(replay, run, step), optimum))
         for run in runs
     ]
 
 
-def _replay(run: Run) -> tuple[list[int], Uncontrolled]:
+def _replay_plant(scenario: Scenario) -> Plant:
+    """Nothing trips in it. Its inverters all take a limit, which stands in for a trip that was recorded."""
+    if scenario.trip_pu is None:
+        return Plant(scenario)
+    inverters = tuple(replace(inverter, curtail=True) for inverter in scenario.inverters)
+    return Plant(replace(scenario, inverters=inverters, trip_pu=None))
+
+
+def _state_at(plant: Plant, run: Run, step: int) -> GridState:
+    is_held = run.p_kw[step] < run.available_kw[step]
+    return plant.solve(run.q_kvar[step], np.where(is_held, run.p_kw[step], np.inf))
+
+
+def _replay(run: Run) -> tuple[list[int], list[float], Uncontrolled]:
     """Solve a sample of the steps again without control. Those on both sides of an event come first."""
     last = len(run.time_s) - 1
     after_events = np.unique(run.time_s.searchsorted([event.at_s for event in run.scenario.events]))
@@ -110,15 +134,16 @@ def _replay(run: Run) -> tuple[list[int], Uncontrolled]:
     peak = run.violation_pu.argmax()
     wanted = np.concatenate([spread, after_events, after_events - 1, [peak]]).astype(int).clip(0, last)
 
-    plant = Plant(run.scenario)
+    plant = _replay_plant(run.scenario)
     idle = idle_kvar(plant)
-    steps, rows = [], []
+    steps, severities, rows = [], [], []
     for step in np.unique(wanted).tolist():
         plant.advance(run.time_s[step])
         with suppress(PowerFlowError):
             # A demo's visitor can change the sun, the load and the source. Such a step has no baseline.
-            if np.abs(plant.solve(run.q_kvar[step]).v_pu - run.v_pu[step]).max() < _SAME_GRID_PU:
-                v_pu = plant.solve(idle).v_pu
+            if np.abs(_state_at(plant, run, step).v_pu - run.v_pu[step]).max() < _SAME_GRID_PU:
+                state = plant.solve(idle)
                 steps.append(step)
-                rows.append((run.time_s[step], v_pu.max(), v_pu.min()))
-    return steps, Uncontrolled(*np.reshape(rows, (-1, 3)).T)
+                severities.append(breaches(run.scenario, state).severity)
+                rows.append((run.time_s[step], state.v_pu.max(), state.v_low_pu.min()))
+    return steps, severities, Uncontrolled(*np.reshape(rows, (-1, 3)).T)

@@ -1,11 +1,16 @@
-"""Whether reactive power can meet a scenario's voltage limits, at every operating point that it visits."""
+"""Whether a scenario's limits can be met, at every operating point that it visits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
 
 from plant_sim._model import Scenario
-from plant_sim._optimum.optimum import FEASIBLE_PU, find_optimum, idle_kvar
+from plant_sim._optimum.breaches import Breaches, breaches
+from plant_sim._optimum.optimum import find_optimum, idle_kvar, street_optimum
+from plant_sim._optimum.street.search import Search
 from plant_sim._physics import Floats, GridState, Plant, PowerFlowError
 from plant_sim._results import excess_pu, step_count
 
@@ -13,10 +18,13 @@ from plant_sim._results import excess_pu, step_count
 @dataclass(frozen=True, slots=True)
 class OperatingPoint:
     time_s: float
-    uncontrolled_pu: float  # How far the worst inverter is outside the band without control; 0 inside.
-    best_pu: float  # The same, with the best reactive power.
-    inverter: str  # The worst one with that reactive power, and its voltage.
-    v_pu: float
+    uncontrolled: Breaches
+    best: Breaches  # With set-points that meet the limits, or else with those that come nearest.
+
+
+class _Best(NamedTuple):
+    state: GridState
+    breaches: Breaches
 
 
 def operating_times_s(scenario: Scenario) -> list[float]:
@@ -41,23 +49,41 @@ def operating_times_s(scenario: Scenario) -> list[float]:
 
 def survey(scenario: Scenario, *, on_point: Callable[[], object] | None = None) -> list[OperatingPoint]:
     """One entry for each of `operating_times_s`. Raises `PowerFlowError` where the grid has no solution."""
-    plant = Plant(scenario)
+    plant = Plant(replace(scenario, trip_pu=None))
     idle = idle_kvar(plant)
-    points, last_kvar = [], idle
+    search = Search(scenario) if scenario.is_beyond_vars else None
+    points, last = [], None
     for time_s in operating_times_s(scenario):
         plant.advance(time_s)
-        best = uncontrolled = plant.solve(idle)
-        if _violation_pu(scenario, uncontrolled):
-            best = _witness(plant, uncontrolled, last_kvar) or find_optimum(plant).state
-            last_kvar = best.q_kvar
-        worst = int(excess_pu(scenario, best.v_pu).argmax())
-        before_pu, best_pu = _violation_pu(scenario, uncontrolled), _violation_pu(scenario, best)
-        points.append(
-            OperatingPoint(time_s, before_pu, best_pu, scenario.inverters[worst].name, best.v_pu.item(worst))
-        )
+        state = plant.solve(idle)
+        best = uncontrolled = breaches(scenario, state)
+        if uncontrolled.any:
+            last = last or state
+            last, best = _on_street(plant, search, state, last) if search else _by_vars(plant, state, last)
+        points.append(OperatingPoint(time_s, uncontrolled, best))
         if on_point:
             on_point()
     return points
+
+
+def _by_vars(plant: Plant, uncontrolled: GridState, last: GridState) -> _Best:
+    state = _witness(plant, uncontrolled, last.q_kvar) or find_optimum(plant).state
+    return _Best(state, breaches(plant.scenario, state))
+
+
+def _on_street(plant: Plant, search: Search, uncontrolled: GridState, last: GridState) -> _Best:
+    """Vars on one phase can raise another's voltage, so a guess can only show that the limits can be met."""
+
+    def guesses() -> Iterator[GridState]:
+        yield plant.solve(last.q_kvar, last.limit_kw)
+        yield plant.solve(np.zeros(len(last.q_kvar)), search.least_kw(uncontrolled))
+
+    with suppress(PowerFlowError):  # A guess may ask more of the grid than the optimum would.
+        for state in guesses():
+            if not (found := breaches(plant.scenario, state)).any:
+                return _Best(state, found)
+    optimum = street_optimum(plant, search, probe=False)
+    return _Best(optimum.state, optimum.breaches)
 
 
 def _witness(plant: Plant, uncontrolled: GridState, last_kvar: Floats) -> GridState | None:
@@ -69,14 +95,9 @@ def _witness(plant: Plant, uncontrolled: GridState, last_kvar: Floats) -> GridSt
         # Voltages rise with every inverter's q. If the utmost falls short, nothing does better.
         worst_pu = utmost.v_pu[excess_pu(scenario, utmost.v_pu).argmax()]
         short = worst_pu > scenario.v_max_pu if over else worst_pu < scenario.v_min_pu
-        if short or not _violation_pu(scenario, utmost):
+        if short or not breaches(scenario, utmost).any:
             return utmost
         for q_kvar in (last_kvar, *(share * utmost.q_kvar for share in (0.5, 0.25, 0.75))):
-            if not _violation_pu(scenario, state := plant.solve(q_kvar)):
+            if not breaches(scenario, state := plant.solve(q_kvar)).any:
                 return state
     return None
-
-
-def _violation_pu(scenario: Scenario, state: GridState) -> float:
-    worst_pu = float(excess_pu(scenario, state.v_pu).max())
-    return worst_pu if worst_pu > FEASIBLE_PU else 0.0

@@ -1,4 +1,4 @@
-"""The best that reactive power can do on the AC plant: the yardstick for every controller."""
+"""The best that set-points can do on the AC plant: the yardstick for every controller."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from plant_sim._model import CostName
+from plant_sim._optimum.breaches import Breaches, breaches
 from plant_sim._optimum.dispatch import RANGE_MIN_KVAR, Band, cost_matrix, dispatch
+from plant_sim._optimum.street.search import Search
 from plant_sim._physics import Floats, GridState, Plant
 from plant_sim._planning import SOURCE, reactance_matrix, reduce_grid
-
-FEASIBLE_PU = 1e-5  # A smaller violation is the solver's rounding.
 
 _PROBED_INVERTERS_MAX = 300  # Slopes cost a power flow for each inverter. With more, X stands in.
 _PROBE_SHARE = 0.01  # Of the inverter's range.
@@ -18,13 +18,18 @@ _PROBINGS_MAX = 6
 _ITERATIONS_MAX = 40
 _SETTLED_PU = 1e-8
 _SLOPES_HOLD_PU = 1e-4
+_TIE_PU = 1e-5
 
 
 @dataclass(frozen=True, slots=True)
 class Optimum:
     state: GridState
-    violation_pu: float  # The least that the worst inverter can be outside the band; 0 if it can be met.
-    cost_matrix: Floats
+    breaches: Breaches  # Where the limits cannot be met, the worst of each kind is as small as it can be.
+    cost_matrix: Floats | None  # None on a street, whose cost is also in watts.
+
+    @property
+    def violation_pu(self) -> float:
+        return self.breaches.voltage.excess
 
     @property
     def q_kvar(self) -> Floats:
@@ -32,14 +37,16 @@ class Optimum:
 
     @property
     def feasible(self) -> bool:
-        return self.violation_pu == 0
+        return not self.breaches.any
 
     @property
     def cost(self) -> float:
         return self.cost_of(self.q_kvar)
 
     def cost_of(self, q_kvar: Floats) -> float:
-        """What other reactive powers cost, by the same measure."""
+        """What other reactive powers cost, by the same measure. Zero on a street."""
+        if self.cost_matrix is None:
+            return 0.0
         return float(q_kvar @ self.cost_matrix @ q_kvar)
 
 
@@ -47,8 +54,11 @@ def find_optimum(plant: Plant, cost: CostName = "paper", *, without: Collection[
     """The cheapest set-points that meet all limits at the plant's present powers, by successive QPs.
 
     Inverters named in `without` stay idle, and their voltages do not count: nobody measures them.
+    With phases, meters or curtailment the problem is `newton`'s, and `cost` plays no part.
     """
     scenario = plant.scenario
+    if scenario.is_beyond_vars:
+        return street_optimum(plant, Search(scenario), without=without)
     x = reactance_matrix(scenario)
     weights = cost_matrix(scenario, cost, x)
     out = np.array([inverter.name in without for inverter in scenario.inverters])
@@ -65,8 +75,18 @@ def find_optimum(plant: Plant, cost: CostName = "paper", *, without: Collection[
             break
         if probings and (slopes is x or moved_pu > _SLOPES_HOLD_PU):
             slopes, probings = ac_slopes(plant, state), probings - 1
-    violation_pu = float(np.maximum(state.v_pu - v_pu.high, v_pu.low - state.v_pu).max())
-    return Optimum(state, violation_pu if violation_pu > FEASIBLE_PU else 0.0, weights)
+    return Optimum(state, breaches(scenario, state, np.where(out, -np.inf, 0)[:, None]), weights)
+
+
+def street_optimum(
+    plant: Plant, search: Search, *, without: Collection[str] = (), probe: bool = True
+) -> Optimum:
+    scenario = plant.scenario
+    state, prices = search.run(plant, plant.solve(idle_kvar(plant)), without=without, probe=probe)
+    # Where the band cannot hold, several are equally far outside. The dearest is the cause.
+    bias = _TIE_PU * prices / (prices.max() or 1)
+    bias[[agent.name in without for agent in scenario.agents]] = -np.inf
+    return Optimum(state, breaches(scenario, state, bias), None)
 
 
 def idle_kvar(plant: Plant) -> Floats:

@@ -1,6 +1,6 @@
 """From the grid model to what each agent is told."""
 
-from plant_sim._planning.network import SOURCE, reduce_grid
+from plant_sim._planning.network import SOURCE, Network, reduce_grid
 from plant_sim._planning.paper import BASE_KVA, ROUNDS_MIN
 from plant_sim._planning.plan import (
     ALL_CONTROLLERS,
@@ -19,6 +19,7 @@ __all__ = [
     "CENTRAL",
     "ROUNDS_MIN",
     "SOURCE",
+    "Network",
     "Plan",
     "limits_of",
     "meshed",

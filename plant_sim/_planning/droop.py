@@ -2,6 +2,9 @@
 
 An inverter's loop gain g is how far its voltage moves, at most, when every inverter answers a voltage
 change of 1 on the steepest part of its curve. A stride of 1 / (1 + g) then never overshoots.
+
+The limit on watts may go a little faster. Vars may not: through the resistance of the neutral, vars on one
+phase push the other phases round in a circle, which leaves less margin.
 """
 
 from heapq import heappop, heappush
@@ -15,7 +18,7 @@ from plant_sim._planning.edges import Edge
 from plant_sim._planning.network import SOURCE, Network
 from plant_sim._planning.sensitivity import Matrix
 
-# The gain is a worst case. While the usual stride overshoots it by no more than this, a swing dies at once.
+# The gain is a worst case. A stride that overshoots it by no more than this leaves no lasting swing.
 _OVERSHOOT_MAX = 0.6
 
 
@@ -34,15 +37,15 @@ def droop_configs(
     for name, law, var_gain, watt_gain in zip(names, laws, var_gains, watt_gains, strict=True):
         changes = {}
         if vars_would_ring or watt_gains.any():
-            changes["stride"] = _stride(var_gain, usual.stride)
+            changes["stride"] = _stride(1 / (1 + var_gain), usual)
         if law.cut_kw:
-            changes["limit_stride"] = _stride(watt_gain, usual.stride)
+            changes["limit_stride"] = _stride((1 + _OVERSHOOT_MAX) / (1 + watt_gain), usual)
         configs[name] = usual.model_copy(update=changes)
     return configs
 
 
-def _stride(gain: float, most: float) -> float:
-    return float(f"{min(most, 1 / (1 + gain)):.3g}")
+def _stride(share: float, usual: DroopConfig) -> float:
+    return float(f"{min(share, usual.stride):.3g}")
 
 
 def _loop_gains(scenario: Scenario, network: Network, laws: list[Law]) -> tuple[Matrix, Matrix]:

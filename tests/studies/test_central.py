@@ -65,6 +65,6 @@ def test_an_absurd_reading_gets_no_set_point_and_misleads_nobody(v_pu):
     scenario = _syslab()
     readings = Plant(scenario).readings()
     readings[0] = readings[0]._replace(v_pu=v_pu)
-    pv1, pv2, battery = Central(scenario).step(readings)
+    (pv1, pv2, battery), _ = Central(scenario).step(readings)
     assert math.isnan(pv1)
     assert -6 <= pv2 < 0 and -8 <= battery < 0

@@ -6,8 +6,8 @@ import pytest
 from support.study_feeders import pressed, random_tables
 
 from peervolt._study.report.chart import Chart, Series, decimate
-from peervolt._study.report.figures import duration
 from peervolt._study.report.study import write_report
+from peervolt._study.report.words import duration
 from plant_sim._input.scenario.load import load_scenario
 from plant_sim._optimum.assessment import assess
 from plant_sim._run.virtual.simulation import simulate
@@ -37,7 +37,16 @@ def test_durations(seconds, text):
 def test_a_noisy_day_of_a_hundred_inverters_is_small_and_needs_no_network(tmp_path):
     run = simulate(pressed(random_tables(1, 100) | {"duration_s": 20, "control": {"controller": "central"}}))
     steps, rng = 8641, np.random.default_rng(0)
-    by_step = ("v_pu", "p_kw", "q_kvar", "bus_v_max_pu", "bus_v_min_pu", "losses_kw")
+    by_step = (
+        "v_pu",
+        "v_low_pu",
+        "p_kw",
+        "available_kw",
+        "q_kvar",
+        "bus_v_max_pu",
+        "bus_v_min_pu",
+        "losses_kw",
+    )
     day = {name: getattr(run, name)[rng.integers(0, 3, steps)] for name in by_step}
     run = replace(run, time_s=np.arange(steps) * 10.0, modes=run.modes[-1:] * steps, **day)
     write_report(tmp_path / "report.html", assess([run]))

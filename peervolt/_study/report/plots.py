@@ -1,23 +1,29 @@
 """The charts of a study."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
+from edge_agent._controllers import CONTROLLERS
 from edge_agent._wire import Mode
 from peervolt._study.report.chart import COLOURS, Chart, Kind, Series
+from peervolt._study.report.measures import is_control, worst_loading
 from plant_sim._model import Grid, Scenario
 from plant_sim._optimum import Assessment, Moment
 from plant_sim._physics import Floats, GridState
-from plant_sim._planning import BASE_KVA
+from plant_sim._planning import BASE_KVA, CENTRAL
 from plant_sim._results import Run
 
 _NAMED_OF_MANY = 2
 _DISTANCE = f"Impedance from the source, p.u. on {BASE_KVA} kVA"
-_CONTROLLER_COLOURS = {"none": None, "sweep": 0, "droop": 1, "central": 2, "paper": 3}
+# The most able of the agents' controllers come first, so they get the strongest colours.
+_CONTROLLER_COLOURS: dict[str, int] = {
+    name: colour for colour, name in enumerate([*filter(is_control, reversed(CONTROLLERS)), CENTRAL])
+}
 
 
 def time_axis(run: Run) -> tuple[Floats, str]:
@@ -27,27 +33,30 @@ def time_axis(run: Run) -> tuple[Floats, str]:
 
 
 def profile_chart(title: str, scenario: Scenario, moment: Moment, controller: str) -> Chart:
-    """Voltage against electrical distance: a stroke for each cable, and a dot for each inverter."""
+    """Voltage against electrical distance: a stroke for each cable and phase, and a dot for each inverter."""
     distance = _distance_pu(scenario.grid)
     ends = np.array([(b.from_bus, b.to_bus) for b in scenario.grid.branches], dtype=int).reshape(-1, 2)
     at_inverters = distance[[inverter.bus for inverter in scenario.inverters]]
 
     def feeder(label: str, state: GridState, colour: int | None) -> list[Series]:
+        strokes_pu = state.bus_v_phases_pu[ends].transpose(0, 2, 1)  # By cable, phase and end.
+        strokes_at = np.broadcast_to(distance[ends][:, None], strokes_pu.shape)
+        is_there = np.isfinite(strokes_pu).all(axis=2)
         return [
-            Series("", distance[ends], state.bus_v_pu[ends], colour, "pairs"),
+            Series("", strokes_at[is_there], strokes_pu[is_there], colour, "pairs"),
             Series(label, at_inverters, state.v_pu, colour, "dots"),
         ]
 
     series = feeder("without control", moment.uncontrolled, None)
-    if controller != "none":
-        series += feeder(f"with {controller}", moment.controlled, _CONTROLLER_COLOURS.get(controller, 0))
+    if is_control(controller):
+        series += feeder(f"with {controller}", moment.controlled, _CONTROLLER_COLOURS.get(controller))
     return Chart(title, _DISTANCE, series, limits=_band(scenario))
 
 
 def setpoints_chart(scenario: Scenario, moment: Moment, controller: str) -> Chart:
     distance = _distance_pu(scenario.grid)[[inverter.bus for inverter in scenario.inverters]]
     names = [inverter.name for inverter in scenario.inverters] if len(distance) <= COLOURS else []
-    colour = _CONTROLLER_COLOURS.get(controller, 0)
+    colour = _CONTROLLER_COLOURS.get(controller)
     series = [Series(controller, distance, moment.controlled.q_kvar, colour, "dots", names)]
     if moment.optimum:
         series.insert(0, Series("optimum", distance, moment.optimum.q_kvar, None, "rings"))
@@ -73,7 +82,7 @@ def history_charts(assessment: Assessment) -> list[Chart]:
     time, label = time_axis(run)
     sampled = np.interp(uncontrolled.time_s, run.time_s, time)
     baseline = []
-    if run.controller != "none":
+    if is_control(run.controller):
         baseline = [Series("highest without control", sampled, uncontrolled.v_max_pu, None, "dashed")]
         if (uncontrolled.v_min_pu < run.scenario.v_min_pu).any():
             baseline.append(Series("", sampled, uncontrolled.v_min_pu, None, "dashed"))
@@ -86,6 +95,7 @@ def history_charts(assessment: Assessment) -> list[Chart]:
         voltage_chart(run, more=baseline),
         inverters_chart(run, "Reactive power, kvar (negative is absorbed)", run.q_kvar),
         Chart("Power of all inverters together", label, totals, y_reach=[0]),
+        *_rating_charts([run]),
         _modes_chart(run),
     ]
     for name, values in run.multipliers.items():
@@ -95,31 +105,44 @@ def history_charts(assessment: Assessment) -> list[Chart]:
 
 
 def comparison_charts(runs: Sequence[Run]) -> list[Chart]:
-    time, label = time_axis(runs[0])
-    kinds: dict[str, Kind] = {"central": "dashed"}  # It would hide `sweep`, which runs along it.
-
-    def side_by_side(title: str, values: Sequence[Floats], limits: Sequence[float] = ()) -> Chart:
-        series = [
-            Series(
-                run.controller,
-                time,
-                own,
-                _CONTROLLER_COLOURS[run.controller],
-                kinds.get(run.controller, "line"),
-            )
-            for run, own in zip(runs, values, strict=True)
-        ]
-        return Chart(title, label, series, limits=limits)
-
     limits = _band(runs[0].scenario)
     return [
-        side_by_side("Highest voltage at an inverter, p.u.", [run.v_pu.max(axis=1) for run in runs], limits),
-        side_by_side(
-            "Lowest voltage at an inverter, p.u.", [run.v_pu.min(axis=1) for run in runs], limits[:1]
+        _side_by_side(runs, "Highest voltage at an inverter, p.u.", lambda run: run.v_pu.max(axis=1), limits),
+        _side_by_side(
+            runs, "Lowest voltage at an inverter, p.u.", lambda run: run.v_low_pu.min(axis=1), limits[:1]
         ),
-        side_by_side("Reactive power of all inverters, kvar", [run.q_kvar.sum(axis=1) for run in runs]),
-        side_by_side("Losses, kW", [run.losses_kw for run in runs]),
+        *_rating_charts(runs),
+        _side_by_side(runs, "Reactive power of all inverters, kvar", lambda run: run.q_kvar.sum(axis=1)),
+        _side_by_side(runs, "Losses, kW", lambda run: run.losses_kw),
     ]
+
+
+def loss_charts(runs: Sequence[Run]) -> list[Chart]:
+    """What the sun offered and the houses did not deliver."""
+    ranks = np.arange(1, len(runs[0].scenario.inverters) + 1)
+    by_house = [_series(run, ranks, 100 * np.sort(run.curtailed_shares)[::-1]) for run in runs]
+    return [
+        _side_by_side(runs, "Power lost, kW", lambda run: (run.available_kw - run.p_kw).clip(0).sum(axis=1)),
+        Chart("Energy lost by each house, %", "Houses, the worst first", by_house, y_reach=[0]),
+    ]
+
+
+def _rating_charts(runs: Sequence[Run]) -> list[Chart]:
+    if not any(meter.rating_kva for meter in runs[0].scenario.meters):
+        return []
+    return [_side_by_side(runs, "Highest metered loading, %", lambda run: 100 * worst_loading(run), [100])]
+
+
+def _side_by_side(
+    runs: Sequence[Run], title: str, values: Callable[[Run], Floats], limits: Sequence[float] = ()
+) -> Chart:
+    time, label = time_axis(runs[0])
+    return Chart(title, label, [_series(run, time, values(run)) for run in runs], limits=limits)
+
+
+def _series(run: Run, x: ArrayLike, y: Floats) -> Series:
+    kind: Kind = "dashed" if run.controller == CENTRAL else "line"  # It would hide the agents that match it.
+    return Series(run.controller, x, y, _CONTROLLER_COLOURS.get(run.controller), kind)
 
 
 def _modes_chart(run: Run) -> Chart:

@@ -8,16 +8,20 @@ import numpy as np
 
 from peervolt._study.report import figures, plots
 from peervolt._study.report.chart import Chart
+from peervolt._study.report.measures import is_control
 from peervolt._study.report.page import Section, write_page
+from peervolt._study.report.verdict import verdict
+from peervolt._study.report.words import describe, duration
 from plant_sim._model import Scenario
 from plant_sim._optimum import Assessment
-from plant_sim._results import BAND_TOLERANCE_PU
+from plant_sim._results import BAND_TOLERANCE_PU, Run
 
 _HOW_TO_READ = (
     f"An inverter counts as outside the band from {BAND_TOLERANCE_PU:g} p.u. past a limit. Agents see only "
     "their own buses, so other buses are listed apart. The hardest moment is when the grid, left alone, is "
-    "worst off. The optimum is the cheapest reactive power that meets all limits then; a distance of 100 % "
-    "is as far from it as doing nothing."
+    "worst off. The optimum is the cheapest way to meet all limits then; a distance of 100 % "
+    "is as far from it as doing nothing. Energy is lost to limits, to vars at an inverter's "
+    "rating, and to trips."
 )
 
 
@@ -31,8 +35,8 @@ def write_report(path: Path, assessments: Sequence[Assessment], notes: Sequence[
         title = f"{scenario.name}: {len(assessments)} controllers"
         sections = [numbers, *_side_by_side(assessments)]
     remarks = [f"Warning: {text}" for text in scenario.warnings] + [f"Note: {text}." for text in notes]
-    sections.append(Section("Scenario", [figures.describe(scenario), *_imperfections(scenario), *remarks]))
-    write_page(path, title, figures.verdict(assessments), sections)
+    sections.append(Section("Scenario", [describe(scenario), *_imperfections(scenario), *remarks]))
+    write_page(path, title, verdict(assessments), sections)
 
 
 def _one_run(assessment: Assessment, numbers: Section) -> list[Section]:
@@ -47,6 +51,7 @@ def _one_run(assessment: Assessment, numbers: Section) -> list[Section]:
     return [
         *sections,
         Section("Over time", charts=plots.history_charts(assessment)),
+        *([_who_loses([run])] if run.curtailed_kwh.any() else []),
         numbers,
         Section(
             "Inverters",
@@ -59,7 +64,7 @@ def _one_run(assessment: Assessment, numbers: Section) -> list[Section]:
 def _side_by_side(assessments: Sequence[Assessment]) -> list[Section]:
     runs = [item.run for item in assessments]
     sections = [Section("Over time", charts=plots.comparison_charts(runs))]
-    controlled = [item for item in assessments if item.run.controller != "none"]
+    controlled = [item for item in assessments if is_control(item.run.controller)]
     profiles = [
         plots.profile_chart(
             f"{item.run.controller}: voltage, p.u.", item.run.scenario, item.hardest, item.run.controller
@@ -73,12 +78,18 @@ def _side_by_side(assessments: Sequence[Assessment]) -> list[Section]:
         plots.inverters_chart(item.run, f"{item.run.controller}: reactive power, kvar", item.run.q_kvar)
         for item in controlled
     ]
+    if any(run.curtailed_kwh.any() for run in runs):
+        sections.append(_who_loses(runs))
     return [*sections, Section("Who does the work", charts=_sharing_y(outputs))]
+
+
+def _who_loses(runs: Sequence[Run]) -> Section:
+    return Section("Who loses energy", charts=plots.loss_charts(runs))
 
 
 def _along_the_feeder(time_s: float, charts: Sequence[Chart]) -> Section:
     text = (
-        f"At the hardest moment, {figures.duration(time_s)} into the run. Each dot is an inverter, each "
+        f"At the hardest moment, {duration(time_s)} into the run. Each dot is an inverter, each "
         "stroke a cable, and the red dashes are a limit."
     )
     return Section("Along the feeder", [text], charts=charts)

@@ -216,8 +216,8 @@ class LivePlant:
         if self._central and director.controller == CENTRAL:
             lost = self._names if director.broker_down else director.gone
             reached = [None if name in lost else one for name, one in zip(self._names, readings, strict=True)]
-            q_kvar = self._central.step(reached[: len(self._scenario.inverters)])
-            director.plant.apply_all(q_kvar, None, self._central.valid_for_s, director.plant.time_s)
+            q_kvar, limit_kw = self._central.step(reached)
+            director.plant.apply_all(q_kvar, limit_kw, self._central.valid_for_s, director.plant.time_s)
 
     def _sample(self, time_s: float, state: GridState, *, is_recorded: bool) -> Frame:
         director, gone = self._director, set(self._director.gone)

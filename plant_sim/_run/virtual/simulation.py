@@ -111,8 +111,7 @@ class Simulation:
         """The centre reaches an inverter through the broker and that inverter's gateway."""
         pairs = zip(self._gateways.values(), self.plant.readings(), strict=True)
         readings = [reading if gateway.agent and self._broker_up else None for gateway, reading in pairs]
-        q_kvar = central.step(readings[: len(self.scenario.inverters)])
-        self.plant.apply_all(q_kvar, None, central.valid_for_s, self.time_s)
+        self.plant.apply_all(*central.step(readings), central.valid_for_s, self.time_s)
 
     def _boot(self, gateway: _Gateway) -> None:
         boot = f"{self._random.getrandbits(64):016x}"

@@ -1,0 +1,51 @@
+"""How a study words its times, amounts and places."""
+
+from plant_sim._model import Scenario
+from plant_sim._optimum import Breach
+
+
+def duration(seconds: float) -> str:
+    """Such as `40 s`, `10 min 50 s` or `13 h 5 min`."""
+    if seconds < 120:
+        return f"{seconds:.4g} s"
+    if round(seconds) < 3600:
+        large, small, units = *divmod(round(seconds), 60), ("min", "s")
+    else:
+        large, small, units = *divmod(round(seconds / 60), 60), ("h", "min")
+    return f"{large} {units[0]}" + (f" {small} {units[1]}" if small else "")
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def band(scenario: Scenario) -> str:
+    return f"{scenario.v_min_pu:g} to {scenario.v_max_pu:g} p.u."
+
+
+def describe(scenario: Scenario) -> str:
+    return (
+        f"{counted(len(scenario.inverters), 'inverter')} and {counted(len(scenario.loads), 'load')} on "
+        f"{counted(len(scenario.grid.buses), 'bus', 'buses')}; {duration(scenario.duration_s)} in steps of "
+        f"{duration(scenario.control.period_s)}; band {band(scenario)}"
+    )
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:z,.1f} %"
+
+
+def means(scenario: Scenario) -> str:
+    return "reactive power and curtailment" if scenario.curtails else "reactive power"
+
+
+def place(breach: Breach) -> str:
+    return f"{breach.agent} on phase {breach.phase}" if breach.phase else breach.agent
+
+
+def outside_band(breach: Breach) -> str:
+    return f"{place(breach)} is at {breach.value:.4f} p.u., {breach.excess:.4f} outside"
+
+
+def over_rating(breach: Breach) -> str:
+    return f"{place(breach)} carries {percent(breach.value)} of its rating"
