@@ -102,7 +102,7 @@ class Branch:
         """Three by three, from phase to neutral, in p.u. for each kVA of one phase."""
         if self.z_matrix_pu_per_kva is None:
             return 3 * phase_matrix(self.z_pu_per_kva, self.z0_pu_per_kva)
-        return 3 * np.array(self.z_matrix_pu_per_kva, dtype=complex)
+        return np.multiply(3, self.z_matrix_pu_per_kva, dtype=np.complex128)
 
     def with_matrix(self, z_pu_per_kva: Phasors) -> "Branch":
         """With these impedances from phase to neutral, as ohms over `base_ohm`, and their sequences."""

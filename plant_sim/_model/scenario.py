@@ -83,7 +83,9 @@ class Scenario:
     @property
     def is_unbalanced(self) -> bool:
         """Whether the phases can differ. This looks at every device and branch, so keep the answer."""
-        return self.grid.is_unbalanced or not all(map(is_even, (*self.inverters, *self.loads)))
+        return self.grid.is_unbalanced or not (
+            all(map(is_even, self.inverters)) and all(map(is_even, self.loads))
+        )
 
     @property
     def curtails(self) -> bool:

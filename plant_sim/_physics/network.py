@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from plant_sim._physics.arrays import Indices
 # With every node at 1 kV, the library's ohms and watts are our per-unit values times 1,000.
 _NODE_V = 1e3
 _STIFF_SOURCE_VA = 1e22
+_NEARLY_STIFF = 1e-5
 _SOLID_EARTH_KVA = 1e9
 _SHORT_CIRCUIT_SHARE = 0.1  # Any would do: a transformer's rating is chosen to give its impedance.
 _LOWER_TRIANGLE = [(row, column) for row in range(3) for column in range(row + 1)]
@@ -34,9 +36,10 @@ class Tables:
             self._add_transformers([branch for branch in branches if _is_wound(branch)])
         else:
             self._add_balanced_branches(branches)
-        self._add_sources(grid.sources)
+        sources = [_workable(source) for source in grid.sources] if by_phase else grid.sources
+        self._add_sources(sources)
         shunts = [(shunt.bus, *shunt.sequences_kva) for shunt in grid.shunts]
-        self._add_shunts(shunts + _shunts_by_phase(grid, branches) if by_phase else shunts)
+        self._add_shunts(shunts + _shunts_by_phase(grid, branches, sources) if by_phase else shunts)
 
     def add(self, kind: ComponentType, **columns: Any) -> None:
         """A table as long as its first column."""
@@ -142,6 +145,13 @@ def _windings(transformer: Branch) -> tuple[WindingType, WindingType]:
     return WindingType.delta, WindingType.wye if transformer.clock % 2 else WindingType.delta
 
 
+def _workable(source: Source) -> Source:
+    """In a matrix by phase, a zero sequence would be lost in the rounding of a perfectly stiff source."""
+    if source.z_pu_per_kva or not source.z0_pu_per_kva:
+        return source
+    return replace(source, z_pu_per_kva=1j * _NEARLY_STIFF * abs(source.z0_pu_per_kva))
+
+
 def _source_z(source: Source) -> complex:
     return source.z_pu_per_kva or 1e3j / _STIFF_SOURCE_VA
 
@@ -150,14 +160,16 @@ def _source_z0(source: Source) -> complex:
     return source.z0_pu_per_kva or _source_z(source)
 
 
-def _shunts_by_phase(grid: Grid, branches: Sequence[Branch]) -> list[tuple[int, complex, complex]]:
+def _shunts_by_phase(
+    grid: Grid, branches: Sequence[Branch], sources: Sequence[Source]
+) -> list[tuple[int, complex, complex]]:
     """Bus, positive and zero sequence of all that the library's branches and sources leave out."""
     shunts = [
         (bus, *shunt)
         for branch in branches
         for bus, shunt in zip((branch.from_bus, branch.to_bus), branch.end_shunts(), strict=True)
     ]
-    for source in grid.sources:
+    for source in sources:
         # The library gives a source's zero sequence the angle of its positive one.
         z0, angle = _source_z0(source), cmath.phase(_source_z(source))
         if not math.isclose(cmath.phase(z0), angle):

@@ -121,7 +121,8 @@ class Plant:
         return GridState(outputs, self._solution(outputs), self._places, *self._no_trips)
 
     def _offered_kw(self) -> Floats:
-        return self._powers[: self._count] * self.sun_scale
+        offered_kw: Floats = self._powers[: self._count] * self.sun_scale
+        return offered_kw
 
     def _solution(self, outputs: Outputs) -> Solution:
         taken_kw, taken_kvar = self._powers[self._count :].reshape(2, -1)

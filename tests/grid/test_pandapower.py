@@ -3,6 +3,7 @@ import copy
 import gzip
 import json
 import sys
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -67,7 +68,7 @@ def meshed_and_altered():
     pp.create_shunt(net, 5, q_mvar=-0.4, step=2, max_step=2)
     pp.create_motor(net, 6, 0.1, 0.85, efficiency_percent=90, loading_percent=80)
     pp.create_ward(net, 7, 0.1, 0.05, 0.02, 0.01)
-    pp.create_asymmetric_load(net, 8, p_a_mw=0.1, q_b_mvar=0.02)
+    pp.create_asymmetric_load(net, 8, *[0.03] * 3, *[0.007] * 3)  # Even, so it stays on the balanced flow.
     far = pp.create_bus(net, 20, index=1000)
     pp.create_switch(net, 9, far, "b", z_ohm=0.5)
     pp.create_load(net, far, 0.5, 0.2, const_z_p_percent=30, const_i_q_percent=50)
@@ -83,12 +84,68 @@ def test_a_net_agrees_with_pandapower(path, make):
     assert 100 * np.nanmax(state.branch_loading) == pytest.approx(highest_percent, abs=0.01)
 
 
+def assert_phases_agree(path, net, tolerance_pu):
+    scenario = load_scenario(saved(net, path), ["inverters=[{name='idle', bus=1, q_max_kvar=1}]"])
+    v_pu = Plant(scenario).state().bus_v_phases_pu
+    pp.runpp_3ph(net, numba=False)
+    expected = net.res_bus_3ph[["vm_a_pu", "vm_b_pu", "vm_c_pu"]].to_numpy()
+    assert np.ptp(expected, axis=1).max() > 20 * tolerance_pu
+    assert v_pu == pytest.approx(expected, abs=tolerance_pu)
+    return scenario
+
+
+def test_the_ieee_european_lv_feeder_agrees_with_pandapowers_flow_by_phase(path):
+    scenario = assert_phases_agree(path, pn.ieee_european_lv_asymmetric("on_peak_566"), 5e-5)
+    assert Counter(load.phase for load in scenario.loads) == {"a": 21, "b": 19, "c": 15}
+    assert scenario.warnings == ()
+
+
+def four_wire_net(vector_group, shift_degree):
+    net = pp.create_empty_network()
+    mv, station, house = (pp.create_bus(net, kv) for kv in (10, 0.4, 0.4))
+    pp.create_ext_grid(net, mv, s_sc_max_mva=1000, rx_max=0.1, x0x_max=30, r0x0_max=0.5)
+    zero = {
+        "vk0_percent": 3.5,
+        "vkr0_percent": 1.2,
+        "mag0_percent": 300,
+        "mag0_rx": 0.3,
+        "si0_hv_partial": 0.7,
+    }
+    group = {"vector_group": vector_group, "shift_degree": shift_degree}
+    pp.create_transformer_from_parameters(net, mv, station, 0.1, 10, 0.41, 1, 4, 0, 0, **zero, **group)
+    cable = {"r0_ohm_per_km": 1.1, "x0_ohm_per_km": 0.4, "c0_nf_per_km": 100, "parallel": 2}
+    pp.create_line_from_parameters(net, station, house, 0.4, 0.3, 0.08, 200, 0.2, **cable)
+    pp.create_asymmetric_sgen(net, house, p_b_mw=0.012, q_c_mvar=0.001, scaling=0.8, name="roof")
+    pp.create_asymmetric_load(net, house, 0.004, 0.001, 0, 0.001, -0.001, 0)
+    return net
+
+
+@pytest.mark.parametrize("group", [("Dyn", 150), ("Dyn", 0), ("YNyn", 0)])
+def test_phases_and_vector_groups_are_kept(path, group):
+    assert assert_phases_agree(path, four_wire_net(*group), 2e-5).inverters[0].phase == "b"
+
+
+def test_a_load_between_phases_is_close_and_named(path):
+    net = four_wire_net("Dyn", 150)
+    pp.create_asymmetric_load(net, 2, 0.005, 0, 0.001, 0.001, type="delta", name="welder")
+    assert warns(assert_phases_agree(path, net, 5e-4), "delta", "welder")
+
+
+def test_what_a_net_does_not_say_of_the_zero_sequence_is_assumed_and_named(path, four_buses):
+    net = copy.deepcopy(four_buses)
+    assert not warns(load_scenario(saved(net, path)), "zero-sequence")
+    net.trafo["vector_group"] = None
+    pp.create_asymmetric_load(net, 3, p_a_mw=0.001)
+    scenario = load_scenario(saved(net, path))
+    assert warns(scenario, "zero-sequence", "4 times", "line1")
+    assert warns(scenario, "Dyn", "transformer")
+
+
 def test_generators_become_inverters_and_what_is_left_out_is_named(path, four_buses):
     net = copy.deepcopy(four_buses)
     net.sgen[["name", "sn_mva", "q_mvar"]] = "roof", 0.025, 0.0
     pp.create_sgen(net, 3, 0.01, name="a/b\n#", min_q_mvar=-0.001, max_q_mvar=0.002)
     pp.create_sgen(net, pp.create_bus(net, 0.4, name="barn"), 0.01, name="lost")
-    pp.create_asymmetric_load(net, 2, p_a_mw=0.001)
     overrides = ["inverters=[{bus='bus3', p_kw=7}, {name='new', bus=1, p_kw=5}]", "inverters.a/b #.p_kw=1"]
     scenario = load_scenario(saved(net, path), overrides)
     assert {
@@ -107,7 +164,6 @@ def test_generators_become_inverters_and_what_is_left_out_is_named(path, four_bu
         "new": (1, 5, -2.2, 2.2, None),
     }
     assert warns(scenario, "island", "barn", "lost")
-    assert warns(scenario, "Unbalance")
     assert warns(scenario, "Duplicate", "roof")
 
 

@@ -15,10 +15,17 @@ from typing import Any
 import numpy as np
 
 from plant_sim._input.findings import Findings, some
+from plant_sim._input.grids.by_phase import add_on_phases, delta_as_star
 from plant_sim._input.grids.feeder import Feeder, FeederBuilder, Label, file_inverter
 from plant_sim._input.grids.pandapower_checks import BUS_COLUMNS
+from plant_sim._input.grids.pandapower_zero import (
+    line_with_zero,
+    source_z0_pu_per_kva,
+    stated,
+    transformer_with_zero,
+)
 from plant_sim._input.grids.simbench_studies import Day
-from plant_sim._model import Branch, Load, Regulator, Shunt, Source, three_phase_kva
+from plant_sim._model import Branch, Inverter, Load, Regulator, Shunt, Source, three_phase_kva
 
 Row = dict[str, Any]
 
@@ -38,7 +45,7 @@ def feeder_of(net: Any, day: Day | None, findings: Findings) -> Feeder:
     case = to_ppc(net, init="flat", mode="pf")
     bus_at = _join_switched_buses(net, builder, bus_of)
     _add_branches(net, case, builder, bus_at)
-    _add_shunts_and_sources(case, builder, bus_at)
+    _add_shunts_and_sources(net, case, builder, bus_at)
     _add_devices(net, builder, bus_of, day)
     return builder.finish([day.profiles()] if day else [])
 
@@ -46,11 +53,6 @@ def feeder_of(net: Any, day: Day | None, findings: Findings) -> Feeder:
 def _rows(net: Any, element: str) -> Iterator[tuple[Label, Row]]:
     for index, row in zip(net[element].index, net[element].to_dict("records"), strict=True):
         yield Label(element, index, row.get("name")), row
-
-
-def _stated(row: Row, column: str, scale: float = 1) -> float | None:
-    value = row.get(column)
-    return value * scale if isinstance(value, int | float) and math.isfinite(value) else None
 
 
 def _number_buses_in_order(net: Any) -> None:
@@ -69,8 +71,8 @@ def _warn_of_idle_taps(net: Any, findings: Findings) -> None:
         str(label)
         for element in ("trafo", "trafo3w")
         for label, row in _rows(net, element)
-        if _stated(row, "tap_step_percent")
-        and _stated(row, "tap_pos") not in (None, _stated(row, "tap_neutral"))
+        if stated(row, "tap_step_percent")
+        and stated(row, "tap_pos") not in (None, stated(row, "tap_neutral"))
         and not isinstance(row.get("tap_changer_type"), str)
     ]
     if idle:
@@ -101,6 +103,9 @@ def _add_branches(net: Any, case: Any, builder: FeederBuilder, bus_at: dict[int,
     ends = rows[:, [F_BUS, T_BUS]].astype(int).tolist()
     degree = Counter(node for pair in ends for node in pair)
     in_service = compress(_branch_ratings(net), case["internal"]["branch_is"])
+    stated_rows = {
+        (label.kind, label.number): row for kind in ("line", "trafo") for label, row in _rows(net, kind)
+    }
     for index, ((label, from_kva, to_kva), row, pair) in enumerate(zip(in_service, rows, ends, strict=True)):
         # pandapower adds nodes for the open ends of branches, and for points inside an element.
         for node in pair:
@@ -123,21 +128,31 @@ def _add_branches(net: Any, case: Any, builder: FeederBuilder, bus_at: dict[int,
             builder.findings.fault(place, "lacks a value that the power flow needs")
         elif r_uneven[index] or x_uneven[index]:
             builder.findings.fault(place, "has another impedance in each direction, which is not modelled")
+        elif label.kind == "line":
+            nominal_v = nodes[pair[0], BASE_KV].item() * 1e3
+            branch = line_with_zero(branch, stated_rows[label[:2]], nominal_v, net.f_hz)
+        elif label.kind == "trafo" and set(pair) <= bus_at.keys():
+            bus_v = builder.nominal_v[branch.from_bus], builder.nominal_v[branch.to_bus]
+            branch, shunts = transformer_with_zero(branch, stated_rows[label[:2]], bus_v)
+            builder.shunts += shunts
         builder.add_branch(branch, pair[0] in bus_at, pair[1] in bus_at)
         if (uneven := complex(g_uneven[index], b_uneven[index])) and pair[1] in bus_at:
             builder.shunts.append(Shunt(branch.to_bus, uneven * base_kva / 2))
 
 
-def _add_shunts_and_sources(case: Any, builder: FeederBuilder, bus_at: dict[int, int]) -> None:
+def _add_shunts_and_sources(net: Any, case: Any, builder: FeederBuilder, bus_at: dict[int, int]) -> None:
     from pandapower.pypower.idx_bus import BS, BUS_TYPE, GS, PV, REF, VA
     from pandapower.pypower.idx_gen import GEN_BUS, VG
 
-    nodes = case["bus"]
+    nodes, node_of = case["bus"], net._pd2ppc_lookups["bus"]
+    z0_at = {int(node_of[row["bus"]]): source_z0_pu_per_kva(row) for _, row in _rows(net, "ext_grid")}
     for node in np.flatnonzero(nodes[:, [GS, BS]].any(axis=1)).tolist():
         builder.shunts.append(Shunt(bus_at[node], complex(nodes[node, GS], nodes[node, BS]) * 1e3))
     for node, v_pu in {int(row[GEN_BUS]): float(row[VG]) for row in case["gen"].real}.items():
         if nodes[node, BUS_TYPE] == REF:
-            builder.sources.append(Source(bus_at[node], v_pu, math.radians(nodes[node, VA])))
+            builder.sources.append(
+                Source(bus_at[node], v_pu, math.radians(nodes[node, VA]), z0_pu_per_kva=z0_at.get(node))
+            )
         elif nodes[node, BUS_TYPE] == PV:
             builder.regulators.append(Regulator(bus_at[node], v_pu))
 
@@ -150,11 +165,11 @@ def _branch_ratings(net: Any) -> Iterator[tuple[Label, float, float]]:
         return float(1e3 * rated_mva * bus_kv[row[f"{side}_bus"]] / row[f"vn_{side}_kv"])
 
     for label, row in _rows(net, "line"):
-        current_a = (_stated(row, "max_i_ka", 1e3) or 0) * (_stated(row, "df") or 1) * row["parallel"]
+        current_a = (stated(row, "max_i_ka", 1e3) or 0) * (stated(row, "df") or 1) * row["parallel"]
         rating_kva = three_phase_kva(current_a, bus_kv[row["from_bus"]] * 1e3)
         yield label, rating_kva, rating_kva
     for label, row in _rows(net, "trafo"):
-        rated_mva = row["sn_mva"] * (_stated(row, "df") or 1) * row["parallel"]
+        rated_mva = row["sn_mva"] * (stated(row, "df") or 1) * row["parallel"]
         yield label, winding_kva(row, "hv", rated_mva), winding_kva(row, "lv", rated_mva)
     for side in ("hv", "mv", "lv"):
         for label, row in _rows(net, "trafo3w"):
@@ -185,21 +200,29 @@ def _add_devices(net: Any, builder: FeederBuilder, bus_of: dict[int, int], day: 
             stated_kva = _stated_kva(element, row)
             power_kva = stated_kva * row.get("scaling", 1)
             p_profile, q_profile = day.columns(element, row.get("profile")) if day else (None, None)
+            device: Inverter | Load
             if element.endswith("sgen"):
-                rated_kva = abs(_stated(row, "sn_mva", 1e3) or stated_kva.real)
-                limits_kvar = _stated(row, "min_q_mvar", 1e3), _stated(row, "max_q_mvar", 1e3)
+                rated_kva = abs(stated(row, "sn_mva", 1e3) or stated_kva.real)
+                limits_kvar = stated(row, "min_q_mvar", 1e3), stated(row, "max_q_mvar", 1e3)
                 inverter = file_inverter(bus, power_kva.real, power_kva.imag, rated_kva, *limits_kvar)
-                builder.add_device(label, replace(inverter, p_profile=p_profile))
+                device = replace(inverter, p_profile=p_profile)
             else:
                 shares = _shares(row, "p"), _shares(row, "q")
                 is_demand = element not in ("storage", "gen")
-                load = Load("", bus, power_kva.real, power_kva.imag, p_profile, q_profile, *shares, is_demand)
-                builder.add_device(label, load)
+                device = Load(
+                    "", bus, power_kva.real, power_kva.imag, p_profile, q_profile, *shares, is_demand
+                )
+            if element.startswith("asymmetric"):
+                add_on_phases(builder, label, device, _phases_kva(row))
+            else:
+                builder.add_device(label, device)
 
     warnings = builder.findings.warnings
     for element in ("asymmetric_load", "asymmetric_sgen"):
-        if count := len(net[element]):
-            warnings.append(f"Unbalance is not modelled: each {element} ({count}) is spread over the phases.")
+        if names := [str(label) for label, row in _rows(net, element) if row.get("type") == "delta"]:
+            warnings.append(
+                f"A delta connection is taken as the star that equals it at balanced voltages: {some(names)}."
+            )
     if builder.regulators and len(net.gen):
         names = [str(label) for label, _ in _rows(net, "gen")]
         warnings.append(f"A gen holds its voltage with no reactive limit, and gets no agent: {some(names)}.")
@@ -221,12 +244,16 @@ def _stated_kva(element: str, row: Row) -> complex:
     return 1e3 * complex(row["p_mw"], row["q_mvar"])
 
 
+def _phases_kva(row: Row) -> list[complex]:
+    scale = 1e3 * row.get("scaling", 1)
+    powers_kva = [scale * complex(row[f"p_{phase}_mw"], row[f"q_{phase}_mvar"]) for phase in "abc"]
+    return delta_as_star(powers_kva) if row.get("type") == "delta" else powers_kva
+
+
 def _shares(row: Row, power: str) -> tuple[float, float, float]:
     """Up to pandapower 3.1, one column holds for both active and reactive power."""
     current, impedance = (
-        _stated(row, f"const_{kind}_{power}_percent", 0.01)
-        or _stated(row, f"const_{kind}_percent", 0.01)
-        or 0
+        stated(row, f"const_{kind}_{power}_percent", 0.01) or stated(row, f"const_{kind}_percent", 0.01) or 0
         for kind in "iz"
     )
     return 1 - current - impedance, current, impedance

@@ -4,21 +4,34 @@ import cmath
 import json
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from power_grid_model import CalculationType, LoadGenType
 from power_grid_model.utils import json_deserialize  # type: ignore[attr-defined]
 from power_grid_model.validation import validate_input_data
 
 from plant_sim._input.findings import Findings, some
+from plant_sim._input.grids import pgm_lines
+from plant_sim._input.grids.by_phase import add_on_phases
 from plant_sim._input.grids.feeder import Feeder, FeederBuilder, Label, file_inverter, refuse_too_large
 from plant_sim._input.grids.pgm_transformers import Row, three_windings, two_windings
-from plant_sim._model import Branch, Load, Shunt, Source, base_ohm, three_phase_kva
+from plant_sim._model import Branch, Inverter, Load, Shunt, Source, base_ohm
 
-_FREQUENCY_HZ = 50  # The format has none; this is the library's default.
-_SOURCE_DEFAULTS = {"u_ref_angle": 0.0, "sk": 1e10, "rx_ratio": 0.1}
-_BRANCHES = ("line", "link", "generic_branch", "transformer")
+_SOURCE_DEFAULTS = {"u_ref_angle": 0.0, "sk": 1e10, "rx_ratio": 0.1, "z01_ratio": 1.0}
+_LINES = {
+    "line": pgm_lines.line,
+    "asym_line": pgm_lines.asym_line,
+    "generic_branch": pgm_lines.generic_branch,
+}
+_BRANCHES = ("line", "asym_line", "link", "generic_branch", "transformer")
+# A balanced flow never reads these, so files hold any placeholder there. What is not valid counts as unset.
+_ZERO_SEQUENCE = {
+    "line": {"r0", "x0", "c0", "tan0"},
+    "source": {"z01_ratio"},
+    "shunt": {"g0", "b0"},
+    "transformer": {"i0_zero_sequence", "p0_zero_sequence"},
+}
 _DEVICES = ("sym_gen", "asym_gen", "sym_load", "asym_load")
 _MODELLED = {"node", "source", "shunt", "three_winding_transformer", *_BRANCHES, *_DEVICES}
 _SHARES = {
@@ -36,8 +49,12 @@ def feeder_of(document: Mapping[str, Any], findings: Findings) -> Feeder:
 
     for kind in _BRANCHES:
         for label, row in tables.get(kind, []):
-            ends = Branch(str(label), bus_of[row["from_node"]], bus_of[row["to_node"]])
-            branch = _branch(kind, row, ends, bus_v[ends.from_bus], bus_v[ends.to_bus], findings)
+            branch = Branch(str(label), bus_of[row["from_node"]], bus_of[row["to_node"]])
+            if kind == "transformer":
+                branch, shunts = two_windings(row, branch, bus_v[branch.from_bus], bus_v[branch.to_bus])
+                builder.shunts += shunts if row["from_status"] else []
+            elif kind in _LINES:
+                branch = _LINES[kind](row, branch, bus_v[branch.to_bus], findings)
             builder.add_branch(branch, row["from_status"], row["to_status"])
     for label, row in tables.get("three_winding_transformer", []):
         sides = [side for side in "123" if row[f"status_{side}"]]
@@ -47,7 +64,8 @@ def feeder_of(document: Mapping[str, Any], findings: Findings) -> Feeder:
             arms = three_windings(
                 row, [Branch(str(label), bus, star) for bus in buses], [bus_v[bus] for bus in buses]
             )
-            for side, arm in zip("123", arms, strict=True):
+            for side, (arm, shunts) in zip("123", arms, strict=True):
+                builder.shunts += shunts if side in sides else []
                 builder.add_branch(arm, from_closed=side in sides)
 
     for _, row in _in_service(tables, "source"):
@@ -55,10 +73,13 @@ def feeder_of(document: Mapping[str, Any], findings: Findings) -> Feeder:
         if not 0.5 <= row["u_ref"] <= 1.5:
             findings.fault(f"source {row['id']}, u_ref", f"{row['u_ref']:g} is not per-unit, such as 1.02")
         z_pu_per_kva = cmath.rect(1e3 / row["sk"], math.atan2(1, row["rx_ratio"]))
-        builder.sources.append(Source(bus_of[row["node"]], row["u_ref"], row["u_ref_angle"], z_pu_per_kva))
+        impedances = z_pu_per_kva, z_pu_per_kva * row["z01_ratio"]
+        builder.sources.append(Source(bus_of[row["node"]], row["u_ref"], row["u_ref_angle"], *impedances))
     for _, row in _in_service(tables, "shunt"):
         bus = bus_of[row["node"]]
-        builder.shunts.append(Shunt(bus, complex(row["g1"], row["b1"]) * base_ohm(bus_v[bus])))
+        row = {"g0": row["g1"], "b0": row["b1"], **row}
+        siemens = complex(row["g1"], row["b1"]), complex(row["g0"], row["b0"])
+        builder.shunts.append(Shunt(bus, *(part * base_ohm(bus_v[bus]) for part in siemens)))
     for kind in _DEVICES:
         _add_devices(kind, list(_in_service(tables, kind)), builder, bus_of)
     return builder.finish()
@@ -82,10 +103,7 @@ def _tables(document: Mapping[str, Any], findings: Findings) -> dict[str, list[t
     attributes = {kind: names for kind, names in document.get("attributes", {}).items() if kind in data}
     header = {"version": "1.0", "type": "input", "is_batch": False, "attributes": attributes}
     arrays: Any = json_deserialize(_as_the_library_writes({**header, "data": data}))
-    for error in validate_input_data(arrays, CalculationType.power_flow) or ():
-        ids = [str(item[1] if isinstance(item, tuple) else item) for item in error.ids or ()]
-        findings.fault(f"{error.component_str} {some(ids)}, {error.field_str}".replace("'", ""), str(error))
-    findings.raise_if_any()
+    _validate(arrays, findings)
 
     tables = {}
     for kind, raw_rows in data.items():
@@ -104,6 +122,20 @@ def _tables(document: Mapping[str, Any], findings: Findings) -> dict[str, list[t
     return tables
 
 
+def _validate(arrays: Any, findings: Findings) -> None:
+    for error in validate_input_data(arrays, CalculationType.power_flow) or ():
+        ids = [item[1] if isinstance(item, tuple) else item for item in error.ids or ()]
+        fields = error.field if isinstance(error.field, list) else [error.field]
+        if set(fields) <= _ZERO_SEQUENCE.get(error.component_str, set()):
+            rows = arrays[error.component]
+            for field in fields:
+                rows[field][np.isin(rows["id"], ids)] = math.nan
+        else:
+            place = f"{error.component_str} {some([str(item) for item in ids])}, {error.field_str}"
+            findings.fault(place.replace("'", ""), str(error))
+    findings.raise_if_any()
+
+
 def _as_the_library_writes(document: Mapping[str, Any]) -> str:
     """A script that went through pandas writes NaN for null, and 1.0 for an id."""
 
@@ -118,50 +150,22 @@ def _in_service(tables: Mapping[str, list[tuple[Label, Row]]], kind: str) -> Ite
     return ((label, row) for label, row in tables.get(kind, []) if row["status"])
 
 
-def _branch(kind: str, row: Row, ends: Branch, from_v: float, to_v: float, findings: Findings) -> Branch:
-    if kind == "link":
-        return ends
-    if kind == "transformer":
-        return two_windings(row, ends, from_v, to_v)
-    z_ohm = complex(row["r1"], row["x1"])
-    if not z_ohm or not cmath.isfinite(z_ohm) or (kind == "line" and min(z_ohm.real, z_ohm.imag) < 0):
-        findings.fault(
-            f"{kind} {row['id']}",
-            f"r1 = {z_ohm.real:g}, x1 = {z_ohm.imag:g}: the impedance is zero or negative",
-        )
-    if kind == "line":
-        shunt_siemens = 2 * math.pi * _FREQUENCY_HZ * row["c1"] * complex(row["tan1"], 1)
-        rating_kva, ratio = three_phase_kva(row.get("i_n", math.nan), to_v), 1 + 0j
-    else:
-        shunt_siemens = complex(row.get("g1", 0), row.get("b1", 0))
-        rating_kva, ratio = (
-            (row.get("sn") or math.nan) / 1e3,
-            cmath.rect(row.get("k", 1), row.get("theta", 0)),
-        )
-    return replace(
-        ends,
-        r_pu_per_kw=z_ohm.real / base_ohm(to_v),
-        x_pu_per_kvar=z_ohm.imag / base_ohm(to_v),
-        shunt_kva=shunt_siemens * base_ohm(to_v),
-        ratio=ratio,
-        rating_from_kva=rating_kva,
-        rating_to_kva=rating_kva,
-    )
-
-
 def _add_devices(
     kind: str, rows: list[tuple[Label, Row]], builder: FeederBuilder, bus_of: Mapping[int, int]
 ) -> None:
-    warnings, is_unbalanced = builder.findings.warnings, kind.startswith("asym")
+    warnings = builder.findings.warnings
     for label, row in rows:
-        powers = (row.get(key, math.nan) for key in ("p_specified", "q_specified"))
-        p_kw, q_kvar = ((sum(power) if is_unbalanced else power) / 1e3 for power in powers)
+        p_w, q_var = (
+            np.atleast_1d(row.get(key, math.nan)).tolist() for key in ("p_specified", "q_specified")
+        )
+        p_kw, q_kvar = sum(p_w) / 1e3, sum(q_var) / 1e3
         bus, shares = bus_of[row["node"]], _SHARES[LoadGenType(row["type"])]
+        device: Inverter | Load = Load("", bus, p_kw, q_kvar, p_shares=shares, q_shares=shares)
         if kind.endswith("gen"):
-            builder.add_device(label, file_inverter(bus, p_kw, q_kvar, rated_kva=abs(p_kw)))
+            device = file_inverter(bus, p_kw, q_kvar, rated_kva=abs(p_kw))
+        if kind.startswith("asym"):
+            add_on_phases(builder, label, device, [complex(*va) / 1e3 for va in zip(p_w, q_var, strict=True)])
         else:
-            builder.add_device(label, Load("", bus, p_kw, q_kvar, p_shares=shares, q_shares=shares))
-    if is_unbalanced and rows:
-        warnings.append(f"Unbalance is not modelled: each {kind} ({len(rows)}) is spread over the phases.")
+            builder.add_device(label, device)
     if kind.endswith("gen") and (names := [str(label) for label, row in rows if row["type"]]):
         warnings.append(f"Inverters give constant power, whatever their type in the file: {some(names)}.")

@@ -45,7 +45,8 @@ def assemble(data: Mapping[str, Any], base: Path, findings: Findings) -> Scenari
     columns = ProfileColumns(file.profiles, base, feeder.profiles if feeder else (), findings)
     inverters, loads = devices_of(file, feeder, columns, findings)
     profiles = columns.finish()
-    meters = meters_of(file.meters, feeder, {device.name for device in (*inverters, *loads)}, findings)
+    taken = {inverter.name for inverter in inverters} | {load.name for load in loads}
+    meters = meters_of(file.meters, feeder, taken, findings)
     for place, count, most in (
         ("inverters", len(inverters), INVERTERS_MAX),
         ("loads", len(loads), LOADS_MAX),

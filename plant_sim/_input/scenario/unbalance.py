@@ -1,9 +1,11 @@
 """What a scenario with phases needs of its grid."""
 
+import cmath
+import math
 from collections.abc import Sequence
 
 from plant_sim._input.findings import Findings, some
-from plant_sim._model import PHASES, ZERO_SEQUENCE_FACTOR, Grid, Inverter, Load, Phase, is_even
+from plant_sim._model import PHASES, ZERO_SEQUENCE_FACTOR, Branch, Grid, Inverter, Load, Phase, is_even
 
 
 def phase_at(grid: Grid, bus: int, stated: Phase | None, place: str, findings: Findings) -> Phase | None:
@@ -45,4 +47,12 @@ def warn_of_assumptions(grid: Grid, devices: Sequence[Inverter | Load], findings
             grid.buses[bus] for bus in grid.unearthed_buses() if level_of[bus] in uneven
         ],
     }
+    shifted = [branch.name for branch in grid.branches if not _is_on_the_clock(branch)]
+    assumptions["The flow by phase rounds the phase shift to a vector group's"] = shifted if uneven else []
     findings.warnings += [f"{text} for {some(names)}." for text, names in assumptions.items() if names]
+
+
+def _is_on_the_clock(branch: Branch) -> bool:
+    return cmath.isclose(
+        branch.ratio, cmath.rect(abs(branch.ratio), branch.clock * math.pi / 6), rel_tol=1e-6
+    )
