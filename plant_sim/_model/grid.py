@@ -122,9 +122,17 @@ class Branch:
 
     def open_ended(self, live_bus: int) -> "Shunt":
         """What the bus at one end sees of this branch while its other end is open."""
-        half = self.shunt_kva / 2
-        admittance = half + half / (1 + half * self.z_pu_per_kva)
-        return Shunt(live_bus, admittance / abs(self.ratio) ** 2 if live_bus == self.from_bus else admittance)
+
+        def seen(shunt_kva: complex, z_pu_per_kva: complex) -> complex:
+            half = shunt_kva / 2
+            admittance = half + half / (1 + half * z_pu_per_kva)
+            return admittance / abs(self.ratio) ** 2 if live_bus == self.from_bus else admittance
+
+        if self.passes_zero_sequence:
+            zero = seen(self.shunt_kva if self.shunt0_kva is None else self.shunt0_kva, self.z0_pu_per_kva)
+        else:
+            zero = self.end_shunts()[live_bus != self.from_bus][1]
+        return Shunt(live_bus, seen(self.shunt_kva, self.z_pu_per_kva), zero)
 
 
 @dataclass(frozen=True, slots=True)

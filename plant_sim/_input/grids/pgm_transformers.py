@@ -21,7 +21,7 @@ def two_windings(row: Row, ends: Branch, from_v: float, to_v: float) -> Wound:
     u1, u2 = _tapped_voltages(row, ("u1", "u2"))
     tapped = {**row, "uk": _at_tap(row, "uk"), "pk": _at_tap(row, "pk")}
     branch = _branch(ends, tapped, u1 / from_v, u2 / to_v)
-    i0 = row.get("i0_zero_sequence", row["i0"])
+    i0: float = row.get("i0_zero_sequence", float(row["i0"]))
     core = {"i0": i0, "p0": row.get("p0_zero_sequence", row["p0"] + row["pk"] * (i0**2 - row["i0"] ** 2))}
     branch = replace(branch, shunt0_kva=_branch(ends, tapped | core, u1 / from_v, u2 / to_v).shunt_kva)
     earthing = _earthing(row, "from", from_v), _earthing(row, "to", to_v)
