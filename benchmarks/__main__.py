@@ -4,7 +4,17 @@ import os
 import sys
 from importlib import import_module
 
-_BENCHMARKS = ("processes", "traffic", "scale", "endurance", "day", "convergence", "rivals", "hosting")
+_BENCHMARKS = (
+    "processes",
+    "traffic",
+    "scale",
+    "plant",
+    "endurance",
+    "day",
+    "convergence",
+    "rivals",
+    "hosting",
+)
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # Spinning BLAS threads would count as CPU time.
 chosen, arguments = sys.argv[1:2], sys.argv[2:]

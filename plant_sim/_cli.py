@@ -60,7 +60,7 @@ def _run(arguments: argparse.Namespace) -> None:
         stack.enter_context(closing(plant))
         heartbeat.ready()
         plant.connect(arguments.wait)
-        _log.info(f"waiting up to {arguments.wait:g} s for {len(scenario.inverters)} agents")
+        _log.info(f"waiting up to {arguments.wait:g} s for {len(scenario.agents)} agents")
         if missing := plant.gather(arguments.wait):
             _log.warning(f"starting without {', '.join(missing):.300}, which may join later")
         narrator = Narrator(scenario, _log.info)

@@ -162,3 +162,21 @@ def test_wrong_phases_change_the_records_and_not_the_street():
     assert [right for right, _ in pairs] == [inverter.phase for inverter in flawed.inverters]
     assert sum(right != told for right, told in pairs) == 4  # Of 13 on one phase.
     assert all((right is None) == (told is None) for right, told in pairs)
+
+
+def test_a_cable_table_keeps_its_zero_sequence_and_passes_over_placeholders(tmp_path):
+    rows = ["from,to,length_m,r_ohm_per_km,x_ohm_per_km,R0 [Ohm/km],X0 [Ohm/km],parallel"]
+    rows += ["s,a,500,0.2,0.08,0.64,0.32,2", "a,b,100,0.2,0.08,0,0,1", "b,c,100,0.2,0.08,n/a,-,1"]
+    (tmp_path / "cables.csv").write_text("\n".join(rows))
+    scenario = load_scenario(tmp_path / "cables.csv", ["inverters=[{name='pv', bus='c', phase='a', p_kw=3}]"])
+    ohms = [160 * branch.z0_pu_per_kva for branch in scenario.grid.branches]
+    assert ohms == pytest.approx([0.16 + 0.08j, 0.08 + 0.032j, 0.08 + 0.032j])
+    assert warns(scenario, "4 times", "a - b", "b - c")
+    assert not warns(scenario, "s - a")
+
+
+def test_line_codes_keep_their_zero_sequence(tmp_path):
+    (tmp_path / "Lines.csv").write_text("Name,Bus1,Bus2,Length,Units,LineCode\nL1,1,2,500,m,4c_70\n")
+    (tmp_path / "LineCodes.csv").write_text("Name,R1,X1,R0,X0,Units\n4c_70,0.4,0.07,1.5,0.08,km\n")
+    (cable,) = load_scenario(tmp_path / "Lines.csv", ["grid.add_pv_kw=3"]).grid.branches
+    assert 160 * cable.z0_pu_per_kva == pytest.approx(0.75 + 0.04j)

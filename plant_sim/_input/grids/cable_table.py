@@ -1,5 +1,6 @@
 """A cable table in CSV."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,10 @@ _HEADINGS = {
     "x_ohm": ("x_ohm", "reactance_ohm", "xohm"),
     "r_ohm_per_km": ("r_ohm_per_km", "r_per_km", "r_ohm_km", "resistance_ohm_per_km", "r1_ohm_per_km"),
     "x_ohm_per_km": ("x_ohm_per_km", "x_per_km", "x_ohm_km", "reactance_ohm_per_km", "x1_ohm_per_km"),
+    "r0_ohm": ("r0_ohm",),
+    "x0_ohm": ("x0_ohm",),
+    "r0_ohm_per_km": ("r0_ohm_per_km", "r0_per_km", "r0_ohm_km"),
+    "x0_ohm_per_km": ("x0_ohm_per_km", "x0_per_km", "x0_ohm_km"),
     "length_km": ("length_km", "l_km"),
     "length_m": ("length_m", "l_m"),
     "rating_a": ("rating_a", "max_i_a", "i_max_a", "imax_a", "ampacity_a"),
@@ -37,6 +42,7 @@ _HEADINGS = {
 }
 _KEY_BY_HEADING = {heading: key for key, headings in _HEADINGS.items() for heading in headings}
 _TEXTS = ("name", "from", "to", "units", "line_code")
+_ZERO_SEQUENCE = ("r0_ohm", "x0_ohm", "r0_ohm_per_km", "x0_ohm_per_km")
 _NEEDS_A_BASE = "needs a base that the table does not give; state it in ohms"
 
 
@@ -61,6 +67,8 @@ def read_cable_table(path: Path, base: Path, table: GridTable, findings: Finding
         place = f"line {sheet.lines[row]}, "
         values: dict[str, Any] = {}
         for key, column in columns.items():
+            if key in _ZERO_SEQUENCE and not _is_number(cells[column]):
+                continue
             if key not in _TEXTS and cells[column].endswith("%"):
                 why = _NEEDS_A_BASE if "ohm" in key else "has no meaning here"
                 findings.fault(place + key, f'"{cells[column]}" is a percentage, which {why}')
@@ -73,12 +81,18 @@ def read_cable_table(path: Path, base: Path, table: GridTable, findings: Finding
             if code.casefold() not in codes:
                 findings.unknown(f"{place}line_code", "line code", code, codes)
             values = codes.get(code.casefold(), {"r_ohm": 1, "x_ohm": 1}) | values
+        values = {key: value for key, value in values.items() if value or key not in _ZERO_SEQUENCE}
         cables[place] = findings.salvage(CableTable, _in_parallel(values, place, findings), place)
     if opened:
         findings.warnings.append(f"These cables of {findings.source} are open, and left out: {some(opened)}.")
     if not cables:
         findings.fault("", "has no cable that is closed")
     return cables
+
+
+def _is_number(cell: str) -> bool:
+    """Tables made for a balanced flow hold a zero, a dash or a word where the zero sequence is not known."""
+    return re.fullmatch(r"[\d.,]*\d[\d.,]*([eE][-+]?\d+)?", cell) is not None
 
 
 def _in_parallel(values: dict[str, Any], place: str, findings: Findings) -> dict[str, Any]:
@@ -135,6 +149,8 @@ def _idle_keys(keys: set[str]) -> set[str]:
         idle |= {"length", "units"}
     if keys & {"r_ohm", "r_ohm_per_km"} and keys & {"x_ohm", "x_ohm_per_km"}:
         idle.add("line_code")
+    if not (keys - idle) & {"length", "length_km", "length_m"}:
+        idle |= {"r0_ohm_per_km", "x0_ohm_per_km"}
     return idle
 
 

@@ -14,7 +14,7 @@ CODE_HEADINGS = ("linecode", "line_code")
 
 _NAMES = ("name", "code", *CODE_HEADINGS)
 # A cable's keys by the headings here. These count per the row's unit of length.
-_PER_UNIT_LENGTH = {"r1": "r_ohm_per_km", "x1": "x_ohm_per_km"}
+_PER_UNIT_LENGTH = {"r1": "r_ohm_per_km", "x1": "x_ohm_per_km", "r0": "r0_ohm_per_km", "x0": "x0_ohm_per_km"}
 _AS_STATED = {key: key for key in (*_PER_UNIT_LENGTH.values(), "rating_a")} | {"normamps": "rating_a"}
 
 
