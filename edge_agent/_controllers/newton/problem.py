@@ -80,6 +80,8 @@ def rise_matrix(z_pu_per_kva: Sequence[Sequence[Values]]) -> list[list[Values]]:
 
     It takes the complex 3 by 3 impedance from phase to neutral, in p.u. for each kVA of one phase. The
     rows are the phases. The six columns are a kW towards the source on each phase, then a kvar.
+    A balanced feeder may be given as 1 by 1, for a kVA of all three phases.
     """
-    turned = [[z_pu_per_kva[i][j] * _PHASORS[j] / _PHASORS[i] for j in range(3)] for i in range(3)]
+    phases = range(len(z_pu_per_kva))
+    turned = [[z_pu_per_kva[i][j] * _PHASORS[j] / _PHASORS[i] for j in phases] for i in phases]
     return [[z.real for z in row] + [z.imag for z in row] for row in turned]

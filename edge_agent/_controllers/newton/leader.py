@@ -1,0 +1,106 @@
+"""The decisions of the agent at the top: where the passes start, when they end, and how far the step goes."""
+
+from math import inf
+from typing import NamedTuple
+
+from edge_agent._controllers.newton import policy
+from edge_agent._controllers.newton.messages import Restart, Verdict
+from edge_agent._controllers.newton.policy import Scale
+from edge_agent._controllers.newton.solver import Start, barrier_for, is_solved
+from edge_agent._controllers.newton.tally import Tally
+from edge_agent._controllers.tree.messages import wire
+from edge_agent._controllers.tree.pacing import Pace, Stride
+
+PASSES_MAX = 40
+_PASSES_MIN = 6  # A plan that was cut off sooner can be worse than none.
+_TALK_MAX = 3.0  # In periods.
+
+_RESCALED = 0.02
+_ROOM_TO_REST = 1.25  # More than it takes to stay at rest, so that the tree does not wake at once.
+_SWING_MIN_PU = 0.002
+
+
+class GoOn(NamedTuple):
+    barrier: float
+
+
+class Leader:
+    def __init__(self, period_s: float) -> None:
+        self.pace = Pace(period_s)
+        self.scale = Scale()
+        self._period_s = period_s
+        self._stride = Stride(1.0)
+        self._has_solution = self._had_shortfall = False
+        self.begin(-inf, 1.0)
+
+    def begin(self, now_s: float, scale: float, *, cut_off: bool = False) -> None:
+        """`scale` is the last that this agent was told, by itself or by a leader before it."""
+        self.pace.begin(now_s)
+        self.scale = self.scale._replace(factor=scale)
+        self._began_s, self._cut_off = now_s, cut_off
+        self._laps = self._passes = 0
+        self._spares = False
+
+    def start(self, *, stirred: bool, now_s: float) -> Start:
+        self.pace.end_lap(now_s)
+        self._start: Start = "cold" if not self._has_solution else "lifted" if stirred else "warm"
+        self._has_solution = False
+        return self._start
+
+    def judge(self, tally: Tally, now_s: float) -> GoOn | Restart | Verdict:
+        """Called when a pass has come up, with the tally of the one before."""
+        lap_s = self.pace.end_lap(now_s)
+        self._laps += 1
+        if self._laps == 1:
+            before, self.scale = self.scale.factor, self.scale.learn(tally.fit)
+            self.scale = self.scale._replace(factor=wire(self.scale.factor, 3))
+            if abs(self.scale.factor - before) <= _RESCALED * before:
+                self.scale = self.scale._replace(factor=before)
+            elif self._start == "warm":
+                return self._restart("lifted")
+        if self._passes == 0:
+            is_needless = self._laps == 1 and not tally.busy
+            return self._end(tally, now_s + lap_s / 2) if is_needless else self._go_on(tally)
+
+        is_late = now_s + lap_s > self._began_s + _TALK_MAX * self._period_s
+        if not is_solved(tally.progress):
+            if self._start == "warm":
+                return self._restart("lifted")
+            if self._passes < (_PASSES_MIN if is_late else PASSES_MAX):
+                return self._go_on(tally)
+        self._has_solution = self._passes < PASSES_MAX
+        if self._should_spare(tally):
+            self._spares = True
+            return self._restart("warm" if self._had_shortfall else "cold", tally.top_price)
+        return self._end(tally, now_s + lap_s / 2)
+
+    def _go_on(self, tally: Tally) -> GoOn:
+        self._passes += 1
+        return GoOn(wire(barrier_for(tally.progress), 3))
+
+    def _restart(self, start: Start, top_price: float = 0.0) -> Restart:
+        self._start, self._passes = start, 0
+        return Restart(start=start, top_price=top_price)
+
+    def _should_spare(self, tally: Tally) -> bool:
+        if self._spares or tally.worst is None or tally.curtailed_for is None:
+            return False
+        return tally.curtailed_for < policy.BEARS * tally.top_price
+
+    def _end(self, tally: Tally, applied_s: float) -> Verdict:
+        self.pace.end_step(applied_s)
+        is_idle = self._passes == 0 or not tally.busy
+        is_calm = tally.swing_norm < _SWING_MIN_PU**2
+        swing = 0.0 if is_calm else tally.swing
+        self._stride.adapt(swing, tally.swing_norm, idle=is_calm, cut_off=self._cut_off)
+        # The model may be wrong, so a shortfall is announced only once all has been tried.
+        is_sure, self._had_shortfall = self._had_shortfall, tally.worst is not None
+        return Verdict(
+            stride=self._stride.share,
+            room=min(tally.room, 1.0),
+            tightest=tally.tightest,
+            idle=is_idle,
+            rest=self._passes == 0 and tally.room >= _ROOM_TO_REST,
+            shortfall=tally.worst if is_sure else None,
+            misfit=tally.misfit,
+        )

@@ -1,0 +1,89 @@
+"""The rules around the solve: what a house could give, what limit it gets, and how far the model is trusted.
+
+They hold no state. Those that take `Values` are plain arithmetic, so they take numpy arrays as well as floats.
+"""
+
+from typing import NamedTuple
+
+from edge_agent._controllers.newton.problem import Values
+
+# Shares of an inverter's size.
+_LEAP = 0.35  # What the sun can add in a period, as a cloud passes.
+_STANDING_MIN = 0.03
+_CURTAILED = 0.002
+
+# How far a leap of the sun may take a limit past its bound, until the next step.
+OVERSHOOT_PU = 0.004
+OVERSHOOT_OF_RATING = 0.03
+ROOM_MAX = 2.0
+
+SCALE_MIN, SCALE_MAX = 0.35, 3.0
+_TELLING_PU = 0.002  # A smaller predicted change is lost among the loads' own.
+_WELL_EXPLAINED = 0.95
+_LOWERING_MAX = 0.9
+
+BEARS = 0.1  # A house bears on a violation if its kW does this share of what the best placed one does.
+
+
+def _least(a: Values, b: Values) -> Values:
+    return a * (a <= b) + b * (a > b)
+
+
+def _most(a: Values, b: Values) -> Values:
+    return a * (a >= b) + b * (a < b)
+
+
+def top_kw(p_kw: Values, size_kw: Values, rising_kw: Values, is_held: Values) -> Values:
+    """The most that a plan may count on. An inverter that is held back hides what the sun offers."""
+    return _most(p_kw, _least(size_kw, p_kw + rising_kw + is_held * size_kw))
+
+
+def spare_kw(p_kw: Values, size_kw: Values) -> Values:
+    """What a leap of the sun could add before the next step. It at most doubles the output."""
+    return _most(0.0, _least(_least(_LEAP * size_kw, p_kw), size_kw - p_kw))
+
+
+def is_curtailed(planned_kw: Values, top_kw: Values, size_kw: Values) -> Values:
+    return planned_kw < top_kw - _CURTAILED * size_kw
+
+
+def room(headroom: Values, leap: Values) -> Values:
+    """How many leaps of the sun fit into the headroom of one limit."""
+    return _most(0.0, _least(ROOM_MAX, headroom / _most(leap, 1e-12)))
+
+
+def standing_limit_kw(top_kw: Values, size_kw: Values, room: float) -> Values:
+    """For a house that is not curtailed, on a feeder with room for less than a whole leap."""
+    return top_kw + _most(_STANDING_MIN * size_kw, room * spare_kw(top_kw, size_kw))
+
+
+class Fit(NamedTuple):
+    """Sums over voltages, of their changes in a step: as the model predicts them, and as measured."""
+
+    cross: float = 0.0
+    predicted: float = 0.0  # Squared.
+    measured: float = 0.0  # Squared.
+    largest_pu: float = 0.0  # Of the predictions.
+
+
+class Scale(NamedTuple):
+    """How many times their recorded impedance the cables seem to have."""
+
+    factor: float = 1.0
+    evidence: float = 0.0
+
+    def learn(self, fit: Fit) -> "Scale":
+        if fit.largest_pu < _TELLING_PU or fit.cross <= 0 or fit.predicted <= 0:
+            return self
+        evidence = self.evidence / 2 + fit.predicted
+        factor = (self.evidence / 2 * self.factor + fit.cross) / evidence
+        # Too low a scale overshoots, and too high a one is only slow. Switching loads pull it down.
+        if fit.cross * fit.cross < _WELL_EXPLAINED * fit.predicted * fit.measured:
+            factor = max(factor, _LOWERING_MAX * self.factor)
+        return Scale(max(SCALE_MIN, min(factor, SCALE_MAX)), evidence)
+
+
+def blend(expected_pu: Values, mean_pu: Values, error_pu: Values) -> Values:
+    """Follow a real change at once, and a surprise that noise could explain only in part."""
+    surprise_pu = mean_pu - expected_pu
+    return expected_pu + surprise_pu * _most(0.25, _least(abs(surprise_pu) / (3 * error_pu + 1e-12) - 1, 1.0))

@@ -1,0 +1,130 @@
+"""What newton takes from the readings of a period."""
+
+from itertools import pairwise
+from math import hypot, sqrt
+from statistics import fmean, median
+from typing import NamedTuple
+
+from edge_agent._controllers.newton import policy
+from edge_agent._controllers.newton.config import NewtonConfig
+from edge_agent._controllers.newton.situation import Flow, Inverter, Situation, Voltage
+from edge_agent._core import Reading, Terminal
+from edge_agent._wire import PHASES
+
+_MEDIAN_BEND_IN_SIGMAS = 1.652  # Of the second difference of independent normal values.
+_BENDS_TO_LEARN = 4
+_SAME_IN_SIGMAS = 4.5
+_NARROW = 0.002  # Of the size: a box as narrow as this is taken for a point.
+_AT_RATING = 0.99
+
+
+class Sample(NamedTuple):
+    """Means of the newest readings, which differ only by noise."""
+
+    p_kw: float
+    q_kvar: float
+    v_pu: dict[int, float]  # By phase.
+    error_pu: float
+    taken_s: float
+
+
+class Sampler:
+    def __init__(self, config: NewtonConfig, terminal: Terminal, period_s: float) -> None:
+        self.noise_pu = 0.0
+        self._config = config
+        self._terminal = terminal
+        self._period_s = period_s
+        self.phases = [PHASES.index(config.phase)] if config.phase else list(range(config.phases))
+        self.shares = tuple((phase in self.phases) / len(self.phases) for phase in range(config.phases))
+
+    def voltages(self, reading: Reading) -> dict[int, float]:
+        """A device that does not tell its phases apart is taken to have its highest voltage on each."""
+        if reading.v_phases_pu and self._config.phases > 1:
+            return {phase: reading.v_phases_pu[phase] for phase in self.phases}
+        return dict.fromkeys(self.phases, reading.v_pu)
+
+    def sample(self, settled_s: float, now_s: float) -> Sample | None:
+        latest = self._terminal.latest(now_s)
+        if latest is None:
+            return None
+        history = [(at_s, reading, self.voltages(reading)) for at_s, reading in self._terminal.history]
+        self._learn_noise([voltages[self.phases[0]] for *_, voltages in history])
+        window = [history.pop()]
+        newest = window[0][2]
+        for entry in reversed(history):
+            taken_s, _, voltages = entry
+            change_pu = max(abs(voltages[phase] - newest[phase]) for phase in newest)
+            if now_s - taken_s > settled_s or change_pu >= _SAME_IN_SIGMAS * self.noise_pu:
+                break
+            window.append(entry)
+        return Sample(
+            p_kw=fmean(reading.p_kw for _, reading, _ in window),
+            q_kvar=fmean(reading.q_kvar for _, reading, _ in window),
+            v_pu={phase: fmean(voltages[phase] for *_, voltages in window) for phase in newest},
+            error_pu=self.noise_pu / sqrt(len(window)),
+            taken_s=now_s,
+        )
+
+    def situation(self, sample: Sample, latest: Reading) -> Situation:
+        limits, typical_kw = self._terminal.limits, self._config.typical_kw
+        inverter = self._inverter(sample, latest) if latest.enabled else None
+        weight_kw = (inverter.size_kw if inverter else typical_kw) / len(self.phases)
+        # A lowest phase that the model has no place for narrows the band. The upper limit comes first.
+        spread_pu = min(self.voltages(latest).values()) - (latest.v_low_pu or latest.v_pu)
+        v_min_pu = min(limits.v_min_pu + max(0.0, spread_pu), limits.v_max_pu)
+        voltages = (Voltage(*measured, v_min_pu, limits.v_max_pu, weight_kw) for measured in sample.v_pu.items())
+        return Situation(typical_kw, inverter, tuple(voltages), self._flows(latest))
+
+    def _flows(self, reading: Reading) -> tuple[Flow, ...]:
+        config, limits = self._config, self._terminal.limits
+        if config.cable_rating_kva is None:
+            return ()
+        p_kw = [reading.p_kw * share for share in self.shares]
+        q_kvar = [reading.q_kvar * share for share in self.shares]
+        if config.phases > 1:
+            p_kw, q_kvar = list(reading.p_phases_kw or p_kw), list(reading.q_phases_kvar or q_kvar)
+        # The rating is one of current, which carries more power at a higher voltage.
+        nominal_kva = config.cable_rating_kva / config.phases
+        return tuple(
+            Flow(phase, p_kw[phase], q_kvar[phase], nominal_kva * min(v_pu, limits.v_max_pu))
+            for phase, v_pu in self.voltages(reading).items()
+        )
+
+    def _inverter(self, sample: Sample, latest: Reading) -> Inverter | None:
+        limits = self._terminal.limits
+        q_min_kvar, q_max_kvar, floor_kw, _ = self._terminal.capability(latest)
+        range_kvar = max(limits.q_max_kvar, -limits.q_min_kvar)
+        size_kw = max(limits.size_kw, range_kvar) if floor_kw is None else limits.size_kw
+        if size_kw < 1e-6:
+            return None
+        p_min_kw = p_max_kw = sample.p_kw
+        if floor_kw is not None:
+            p_max_kw = policy.top_kw(latest.p_kw, size_kw, self._rising_kw(), self._is_held(latest))
+            p_min_kw = floor_kw if p_max_kw - floor_kw > _NARROW * size_kw else p_max_kw
+        if q_max_kvar - q_min_kvar <= _NARROW * size_kw:
+            q_min_kvar = q_max_kvar = (q_min_kvar + q_max_kvar) / 2
+        box = p_min_kw, p_max_kw, q_min_kvar, q_max_kvar
+        traits = size_kw, range_kvar, self.shares, limits.rating_kva, self._config.sharing
+        return Inverter(sample.p_kw, sample.q_kvar, *box, *traits)
+
+    def _is_held(self, reading: Reading) -> bool:
+        """By its limit, or by the share of its rating that the vars have taken."""
+        rating_kva = self._terminal.limits.rating_kva
+        at_rating = rating_kva is not None and hypot(reading.p_kw, reading.q_kvar) >= _AT_RATING * rating_kva
+        return at_rating or self._terminal.is_limited(reading)
+
+    def _rising_kw(self) -> float:
+        """What the output will gain in a period, if it has risen through the last three readings."""
+        newest = list(self._terminal.history)[-3:]
+        rates = [
+            (after.p_kw - before.p_kw) / max(after_s - before_s, self._period_s / 10)
+            for (before_s, before), (after_s, after) in pairwise(newest)
+        ]
+        return max(0.0, min(rates, default=0.0)) * self._period_s
+
+    def _learn_noise(self, voltages_pu: list[float]) -> None:
+        # Second differences overlook a passing cloud, and their median the few jumps that are real.
+        steps_pu = [after - before for before, after in pairwise(voltages_pu)]
+        bends_pu = [abs(after - before) for before, after in pairwise(steps_pu)]
+        if len(bends_pu) >= _BENDS_TO_LEARN:
+            self.noise_pu += (median(bends_pu) / _MEDIAN_BEND_IN_SIGMAS - self.noise_pu) / 2
