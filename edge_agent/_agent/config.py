@@ -11,6 +11,7 @@ from edge_agent._controllers import (
     AgentController,
     ControllerConfig,
     DroopConfig,
+    NewtonConfig,
     PaperConfig,
     SweepConfig,
 )
@@ -27,6 +28,7 @@ class AgentConfig(Settings):
     limits: Limits
     paper: PaperConfig | None = None
     sweep: SweepConfig | None = None
+    newton: NewtonConfig | None = None
     droop: DroopConfig = DroopConfig()
     broker: BrokerConfig = BrokerConfig()
     inverter: DriverConfig = PlantDriverConfig()

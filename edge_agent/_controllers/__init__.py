@@ -5,6 +5,7 @@ from edge_agent._controllers.config import ROUNDS_MAX, CurveName, DroopConfig, P
 from edge_agent._controllers.curves import CURVES, Law
 from edge_agent._controllers.droop import follow_curve, strides
 from edge_agent._controllers.newton import problem
+from edge_agent._controllers.newton.config import NewtonConfig
 from edge_agent._controllers.newton.problem import Sharing
 from edge_agent._controllers.sweep.config import SweepConfig, SweepNode, SweepSegment
 from edge_agent._controllers.table import CONTROLLERS, AgentController, ControllerKind
@@ -22,6 +23,7 @@ __all__ = [
     "CurveName",
     "DroopConfig",
     "Law",
+    "NewtonConfig",
     "PaperConfig",
     "Ports",
     "Sharing",

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 from edge_agent._base import Settings
 from edge_agent._core import Links, Setpoint, Terminal
-from edge_agent._wire import Shortfall
+from edge_agent._wire import LimitKind, Shortfall
 
 _Message = TypeVar("_Message")
 
@@ -39,6 +39,8 @@ class Controller(ABC, Generic[_Message]):
 
     deadline_s: float
     shortfall: Shortfall | None = None
+    limited_for: LimitKind = "voltage"  # What its last limit on active power was for.
+    misfit: str | None = None  # A sentence, while the voltages do not answer as the model says.
     round_s: float | None = None
 
     @property

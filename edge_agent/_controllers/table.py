@@ -6,10 +6,11 @@ from typing import Any, Literal
 
 from edge_agent._controllers.base import Controller, Ports
 from edge_agent._controllers.config import CurveName
+from edge_agent._controllers.newton.controller import Newton
 from edge_agent._controllers.paper import Paper
 from edge_agent._controllers.sweep.controller import Sweep
 
-AgentController = Literal["paper", "sweep", "droop", "none"]
+AgentController = Literal["paper", "sweep", "newton", "droop", "none"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,5 +50,12 @@ CONTROLLERS: dict[AgentController, ControllerKind] = {
         curve="vde4105",
         needs_radial_grid=True,
         knows_phases=False,
+    ),
+    "newton": ControllerKind(
+        "Neighbours solve for vars and watts on each phase",
+        build=Newton,
+        curve="band",
+        needs_radial_grid=True,
+        limits_watts=True,
     ),
 }

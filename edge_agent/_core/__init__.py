@@ -4,11 +4,11 @@ from edge_agent._core.effects import Apply, Effect, Notice, Send
 from edge_agent._core.guard import HOLD_PERIODS, capability, guard
 from edge_agent._core.limits import POWER_MAX, Limits
 from edge_agent._core.link.channel import Role
-from edge_agent._core.link.envelope import Body, Envelope
+from edge_agent._core.link.envelope import Body, Envelope, Setup
 from edge_agent._core.link.links import Links
 from edge_agent._core.phases import VoltageSpan, voltage_span
 from edge_agent._core.reading import ByPhase, Reading
-from edge_agent._core.setpoint import Capability, Setpoint
+from edge_agent._core.setpoint import Capability, Setpoint, is_limited
 from edge_agent._core.terminal import Terminal
 
 __all__ = [
@@ -27,9 +27,11 @@ __all__ = [
     "Role",
     "Send",
     "Setpoint",
+    "Setup",
     "Terminal",
     "VoltageSpan",
     "capability",
     "guard",
+    "is_limited",
     "voltage_span",
 ]

@@ -1,6 +1,8 @@
 """What is asked of an inverter, and what may be. Both go from controller through guard to driver."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+_AT_LIMIT = 0.015  # Of the size. Some devices take a limit only in whole percent.
 
 
 class Setpoint(NamedTuple):
@@ -17,3 +19,8 @@ class Capability(NamedTuple):
     q_max_kvar: float
     limit_min_kw: float | None = None  # The lowest limit. None where active power may not be limited.
     peak_kw: float = 0.0  # The highest limit, which holds nothing back.
+
+
+def is_limited(p_kw: Any, limit_kw: Any, size_kw: Any) -> Any:
+    """Whether an inverter runs at its limit, which is all that shows it to be held back. Takes arrays too."""
+    return limit_kw is not None and p_kw >= limit_kw - _AT_LIMIT * size_kw

@@ -2,6 +2,7 @@
 
 from edge_agent._wire.payloads import (
     PAYLOAD_BYTES_MAX,
+    PHASES,
     Cause,
     LimitKind,
     LinkStatus,
@@ -18,6 +19,7 @@ from edge_agent._wire.topics import Topics, escape
 
 __all__ = [
     "PAYLOAD_BYTES_MAX",
+    "PHASES",
     "Cause",
     "LimitKind",
     "LinkStatus",

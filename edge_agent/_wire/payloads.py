@@ -11,6 +11,7 @@ PAYLOAD_BYTES_MAX = 256 * 1024
 
 Mode = Literal["off", "coordinated", "infeasible", "local"]
 Phase = Literal["a", "b", "c"]
+PHASES: tuple[Phase, ...] = ("a", "b", "c")
 LimitKind = Literal["voltage", "rating"]
 
 

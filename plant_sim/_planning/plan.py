@@ -20,6 +20,7 @@ from edge_agent._core import Limits
 from plant_sim._model import ControllerName, Inverter, Meter, Scenario
 from plant_sim._planning.droop import droop_configs
 from plant_sim._planning.network import SOURCE, Network, reduce_grid
+from plant_sim._planning.newton import newton_configs
 from plant_sim._planning.paper import paper_configs
 from plant_sim._planning.sweep import sweep_configs
 
@@ -30,6 +31,7 @@ ALL_CONTROLLERS: tuple[ControllerName, ...] = (*CONTROLLERS, CENTRAL)
 _TABLE_WRITERS: dict[AgentController, Callable[[Scenario, Network], Mapping[str, ControllerConfig]]] = {
     "paper": paper_configs,
     "sweep": sweep_configs,
+    "newton": newton_configs,
 }
 
 

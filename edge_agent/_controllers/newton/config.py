@@ -1,6 +1,6 @@
 """The `[newton]` table: a place in the tree, with the impedance of each cable."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -8,7 +8,6 @@ from edge_agent._base import Settings
 from edge_agent._controllers.newton.problem import Sharing
 from edge_agent._controllers.tree.config import Node, Segment, TreeConfig
 from edge_agent._core import POWER_MAX
-from edge_agent._wire import Phase
 
 _Matrix = tuple[tuple[Annotated[float, Field(ge=-1e6, le=1e6)], ...], ...]
 _Size = Annotated[float, Field(ge=1e-6, le=POWER_MAX)]
@@ -50,7 +49,7 @@ class NewtonConfig(NewtonSegment, TreeConfig):
     parent_segment: NewtonSegment | None = None
     sharing: Sharing = "fair"
     typical_kw: _Size = 5.0  # The size of the feeder's inverters. It only scales the solver's tolerances.
-    phase: Phase | None = None  # Of a device between one phase and neutral.
+    phase: Literal["a", "b", "c", "ab", "ac", "bc"] | None = None  # Of a device that is not on all three.
     cable_rating_kva: _Size | None = None  # Of a metered cable: all three phases, at nominal voltage.
 
     @property
@@ -63,5 +62,5 @@ class NewtonConfig(NewtonSegment, TreeConfig):
         if any(cable.phases != self.phases for cable in cables):
             raise ValueError("the impedances must all be 3 by 3, or all 1 by 1")
         if self.phase and self.phases == 1:
-            raise ValueError("a device on one phase needs impedances that are 3 by 3")
+            raise ValueError("phase needs impedances that are 3 by 3")
         return self

@@ -233,7 +233,7 @@ class Newton(TreeController[LocalTree]):
         terminal, reading = self._ports.terminal, self._reading
         if not (reading and reading.enabled):
             return False
-        return terminal.requested.q_kvar != 0 or terminal.is_limited(reading)
+        return terminal.requested.q_kvar != 0 or self._sampler.is_limited(reading)
 
     def _shortfall(self, limit: Standing) -> Shortfall:
         place, phase = self._ports.name, PHASES[limit.phase] if self._config.phases > 1 else None

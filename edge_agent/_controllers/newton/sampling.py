@@ -8,7 +8,7 @@ from typing import NamedTuple
 from edge_agent._controllers.newton import policy
 from edge_agent._controllers.newton.config import NewtonConfig
 from edge_agent._controllers.newton.situation import Flow, Inverter, Situation, Voltage
-from edge_agent._core import Reading, Terminal
+from edge_agent._core import Reading, Terminal, is_limited
 from edge_agent._wire import PHASES
 
 _MEDIAN_BEND_IN_SIGMAS = 1.652  # Of the second difference of independent normal values.
@@ -34,7 +34,7 @@ class Sampler:
         self._config = config
         self._terminal = terminal
         self._period_s = period_s
-        self.phases = [PHASES.index(config.phase)] if config.phase else list(range(config.phases))
+        self.phases = [at for at in range(config.phases) if PHASES[at] in (config.phase or PHASES)]
         self.shares = tuple((phase in self.phases) / len(self.phases) for phase in range(config.phases))
 
     def voltages(self, reading: Reading) -> dict[int, float]:
@@ -66,13 +66,15 @@ class Sampler:
         )
 
     def situation(self, sample: Sample, latest: Reading) -> Situation:
+        return self.watched(sample.v_pu, latest, self._inverter(sample, latest) if latest.enabled else None)
+
+    def watched(self, v_pu: dict[int, float], latest: Reading, inverter: Inverter | None = None) -> Situation:
         limits, typical_kw = self._terminal.limits, self._config.typical_kw
-        inverter = self._inverter(sample, latest) if latest.enabled else None
         weight_kw = (inverter.size_kw if inverter else typical_kw) / len(self.phases)
         # A lowest phase that the model has no place for narrows the band. The upper limit comes first.
         spread_pu = min(self.voltages(latest).values()) - (latest.v_low_pu or latest.v_pu)
         v_min_pu = min(limits.v_min_pu + max(0.0, spread_pu), limits.v_max_pu)
-        voltages = (Voltage(*measured, v_min_pu, limits.v_max_pu, weight_kw) for measured in sample.v_pu.items())
+        voltages = (Voltage(*measured, v_min_pu, limits.v_max_pu, weight_kw) for measured in v_pu.items())
         return Situation(typical_kw, inverter, tuple(voltages), self._flows(latest))
 
     def _flows(self, reading: Reading) -> tuple[Flow, ...]:
@@ -107,11 +109,15 @@ class Sampler:
         traits = size_kw, range_kvar, self.shares, limits.rating_kva, self._config.sharing
         return Inverter(sample.p_kw, sample.q_kvar, *box, *traits)
 
+    def is_limited(self, reading: Reading) -> bool:
+        terminal = self._terminal
+        return bool(is_limited(reading.p_kw, terminal.setpoint.limit_kw, terminal.limits.size_kw))
+
     def _is_held(self, reading: Reading) -> bool:
         """By its limit, or by the share of its rating that the vars have taken."""
         rating_kva = self._terminal.limits.rating_kva
         at_rating = rating_kva is not None and hypot(reading.p_kw, reading.q_kvar) >= _AT_RATING * rating_kva
-        return at_rating or self._terminal.is_limited(reading)
+        return at_rating or self.is_limited(reading)
 
     def _rising_kw(self) -> float:
         """What the output will gain in a period, if it has risen through the last three readings."""

@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 
 from edge_agent._controllers.tree.config import TreeConfig
 from edge_agent._controllers.tree.shape import Shape
-from edge_agent._core import Links, Role
+from edge_agent._core import Links, Role, Setup
 
 Tree = TypeVar("Tree", bound=Shape)
 # A controller's kind of `Shape`, which takes the cables from that controller's kind of `Segment`.
@@ -18,8 +18,9 @@ BuildTree = Callable[[list[Any], str], Tree]
 
 class Family(Generic[Tree]):
     def __init__(
-        self, name: str, config: TreeConfig, build_tree: BuildTree[Tree], links: Links, now_s: float
+        self, name: str, config: TreeConfig, build_tree: BuildTree[Tree], links: Links, now_s: float, setup: Setup | None = None
     ) -> None:
+        """`setup` is what else both ends of a link must agree on."""
         self._config = config
         self._links = links
         self._own_tree = self._covering_tree = build_tree([config], name)
@@ -27,7 +28,7 @@ class Family(Generic[Tree]):
 
         def add(peer: str | None, role: Role, *, upper: str | None) -> None:
             if peer:
-                links.add(peer, role, {"parent": upper or ""}, now_s)
+                links.add(peer, role, {"parent": upper or ""} | (setup or {}), now_s)
 
         add(config.parent, Role.CALL, upper=config.parent)
         add(config.parent_standby, Role.ANSWER, upper=config.parent_standby)
