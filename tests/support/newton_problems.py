@@ -130,7 +130,9 @@ class Feeder:
     def run_pass(self, barrier):
         sent, offers = {}, {"0": None}
         for node in reversed(range(len(self.solvers))):
-            children = {str(child): unpack(sent[child], self.problem.phases) for child in self._children(node)}
+            children = {
+                str(child): unpack(sent[child], self.problem.phases) for child in self._children(node)
+            }
             sent[node] = pack(self.solvers[node].up(children))
         for node, solver in enumerate(self.solvers):
             offers |= solver.down(offers[str(node)], barrier)

@@ -155,7 +155,9 @@ class Newton(TreeController[LocalTree]):
         self._tell_children(step, legs, now_s, then=PassUp)
 
     def _pass_up(self, step: _Step, ups: dict[str, PassUp], now_s: float) -> None:
-        tally = merge([self._own_tally(lost_child=self._company != set(ups)), *(up.tally for up in ups.values())])
+        tally = merge(
+            [self._own_tally(lost_child=self._company != set(ups)), *(up.tally for up in ups.values())]
+        )
         self._company = set(ups)
         responses = {child: unpack(up.response, self._config.phases) for child, up in ups.items()}
         response = self._plan.solver.up(responses, self._scale)
@@ -182,7 +184,9 @@ class Newton(TreeController[LocalTree]):
         for child, values in offers.items():
             is_below = step.tree.node_of[child] == len(step.tree.nodes) - 1
             part = rounded(below_own_bus if is_below else for_ratings, 3)
-            legs[child] = self._leg(step, offer=Offer(values=rounded(values), barrier=barrier, for_ratings=part))
+            legs[child] = self._leg(
+                step, offer=Offer(values=rounded(values), barrier=barrier, for_ratings=part)
+            )
         self._tell_children(step, legs, now_s, then=PassUp)
 
     def _restart(self, step: _Step, restart: Restart, now_s: float) -> None:
@@ -191,7 +195,9 @@ class Newton(TreeController[LocalTree]):
         self._tell_children(step, legs, now_s, then=PassUp)
 
     def _conclude(self, step: _Step, verdict: Verdict, now_s: float) -> None:
-        self._end(step, dict.fromkeys(step.children, self._leg(step, verdict=verdict)), now_s, rest=verdict.rest)
+        self._end(
+            step, dict.fromkeys(step.children, self._leg(step, verdict=verdict)), now_s, rest=verdict.rest
+        )
         plan = self._last_plan = self._plan
         self._last_shifts_pu = plan.shifts_pu() if self._has_passed else {}
         setpoint = plan.setpoint(verdict, self._ports.terminal.requested)

@@ -57,7 +57,9 @@ def standings(situation: Situation, leap: Leap, solver: Solver | None = None) ->
         yield Standing("voltage", phase, v_min_pu - v_pu, -leap.rises_pu[phase])
     for phase, p_kw, q_kvar, rating_kva in situation.flows:
         p_kw, q_kvar = solver.flows[phase].point if solver else (p_kw, q_kvar)
-        loading, after_leap = (hypot(p_kw + more_kw, q_kvar) / rating_kva for more_kw in (0, leap.flows_kw[phase]))
+        loading, after_leap = (
+            hypot(p_kw + more_kw, q_kvar) / rating_kva for more_kw in (0, leap.flows_kw[phase])
+        )
         yield Standing("rating", phase, loading - 1, after_leap - loading)
 
 

@@ -38,7 +38,16 @@ class Progress(NamedTuple):
 
 
 class Spring:
-    __slots__ = ("_softness", "_weight", "force", "force_per_barrier", "multiplier", "progress", "slack", "stiffness")
+    __slots__ = (
+        "_softness",
+        "_weight",
+        "force",
+        "force_per_barrier",
+        "multiplier",
+        "progress",
+        "slack",
+        "stiffness",
+    )
 
     def __init__(self, weight: float, softness: float = 0.0) -> None:
         self._weight, self._softness = weight, softness

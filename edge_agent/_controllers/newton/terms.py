@@ -160,7 +160,9 @@ class FlowTerm(Term):
         self.point = planned
 
 
-def _add_circle(bowl: Bowl, spring: Spring, p_kw: float, q_kvar: float, rating_kva: float) -> tuple[float, float]:
+def _add_circle(
+    bowl: Bowl, spring: Spring, p_kw: float, q_kvar: float, rating_kva: float
+) -> tuple[float, float]:
     """Returns the gradient of its excess."""
     curvature = 1 / rating_kva**2
     spring.stretch(problem.circle_excess(p_kw, q_kvar, rating_kva))

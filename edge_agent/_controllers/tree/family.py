@@ -18,7 +18,13 @@ BuildTree = Callable[[list[Any], str], Tree]
 
 class Family(Generic[Tree]):
     def __init__(
-        self, name: str, config: TreeConfig, build_tree: BuildTree[Tree], links: Links, now_s: float, setup: Setup | None = None
+        self,
+        name: str,
+        config: TreeConfig,
+        build_tree: BuildTree[Tree],
+        links: Links,
+        now_s: float,
+        setup: Setup | None = None,
     ) -> None:
         """`setup` is what else both ends of a link must agree on."""
         self._config = config
