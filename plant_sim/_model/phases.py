@@ -1,12 +1,10 @@
 """Phases, and the step between them and symmetrical components."""
 
-from typing import Literal
-
 import numpy as np
 from numpy.typing import NDArray
 
-Phase = Literal["a", "b", "c"]
-PHASES: tuple[Phase, ...] = ("a", "b", "c")
+from edge_agent._wire import PHASES as PHASES
+from edge_agent._wire import Phase as Phase
 
 Split = tuple[float, float, float]  # The share of a power that is on each phase. They sum to 1.
 EVEN: Split = (1 / 3, 1 / 3, 1 / 3)

@@ -14,7 +14,7 @@ _Size = Annotated[float, Field(ge=1e-6, le=POWER_MAX)]
 
 
 class Impedance(Settings):
-    """From phase to neutral: 3 by 3, for the power of one phase. On a balanced feeder 1 by 1, for all three."""
+    """To neutral: 3 by 3, for the power of one phase. On a balanced feeder 1 by 1, for all three."""
 
     r_pu_per_kw: _Matrix
     x_pu_per_kvar: _Matrix

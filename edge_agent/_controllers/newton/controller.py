@@ -1,4 +1,4 @@
-"""Newton's part in the tree's conversation: a survey up and down, and then passes until the leader's verdict."""
+"""Newton's part in the tree's conversation: a survey up and down, then passes until a verdict."""
 
 from typing import Any
 

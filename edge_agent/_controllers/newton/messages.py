@@ -1,4 +1,4 @@
-"""What agents say in a step. Their size is fixed by the number of phases; keys at their default are left out."""
+"""What agents say in a step. The number of phases fixes its size; keys at their default are left out."""
 
 from typing import Annotated, Literal
 

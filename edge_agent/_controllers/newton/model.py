@@ -1,7 +1,7 @@
 """Holds the model against what one agent measures, step by step.
 
-The change of a voltage is predicted from the measured changes of all powers. The prediction steadies a noisy
-reading, tells the leader the model's scale, and shows when a device is not on the phase that it is recorded on.
+The change of a voltage is predicted from the measured changes of all powers. The prediction steadies a
+noisy reading, tells the leader the model's scale, and shows when a device is recorded on the wrong phase.
 """
 
 from edge_agent._controllers.newton import policy

@@ -1,4 +1,4 @@
-"""One agent's plan in a step: how it is worked out, how it stands to the limits, and the set-point it gives."""
+"""One agent's plan in a step: how it is worked out, how it stands to the limits, and its set-point."""
 
 from collections.abc import Iterator
 from math import hypot, sqrt
@@ -57,14 +57,12 @@ def standings(situation: Situation, leap: Leap, solver: Solver | None = None) ->
         yield Standing("voltage", phase, v_min_pu - v_pu, -leap.rises_pu[phase])
     for phase, p_kw, q_kvar, rating_kva in situation.flows:
         p_kw, q_kvar = solver.flows[phase].point if solver else (p_kw, q_kvar)
-        loading, after_leap = (
-            hypot(p_kw + more_kw, q_kvar) / rating_kva for more_kw in (0, leap.flows_kw[phase])
-        )
-        yield Standing("rating", phase, loading - 1, after_leap - loading)
+        loading, leapt = (hypot(p_kw + more_kw, q_kvar) / rating_kva for more_kw in (0, leap.flows_kw[phase]))
+        yield Standing("rating", phase, loading - 1, leapt - loading)
 
 
 class Plan:
-    """It solves the whole problem. If that has no solution it may solve a second, which spares some houses."""
+    """It solves the whole problem. If that has no solution, a second may spare some houses."""
 
     def __init__(
         self, tree: LocalTree, situation: Situation, leap: Leap, earlier: "Plan | None", *, leading: bool
@@ -110,7 +108,7 @@ class Plan:
         return None
 
     def note_prices(self, for_ratings: Vector) -> Vector:
-        """Given the part of a kW's price that comes from ratings above, that part as it is for those below."""
+        """From the part of a kW's price that ratings above cause, to that part for those below."""
         for_ratings = list(for_ratings)
         for phase, flow in self.solver.flows.items():
             for_ratings[phase] += flow.price_of_kw
@@ -137,7 +135,7 @@ class Plan:
         return Setpoint(q_kvar, standing_kw if verdict.room < 1 and standing_kw < box.size_kw else None)
 
     def _sparing(self, bearing_price: float) -> Situation:
-        """What bears on a broken limit stays as planned. That limit is given up, and the rest solved again."""
+        """What bears on a broken limit stays as planned, and that limit is then given up."""
         situation, solver = self.situation, self.solver
         inverter = situation.inverter
         if inverter and solver.inverter:

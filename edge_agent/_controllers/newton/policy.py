@@ -1,6 +1,6 @@
 """The rules around the solve: what a house could give, what limit it gets, and how far the model is trusted.
 
-They hold no state. Those that take `Values` are plain arithmetic, so they take numpy arrays as well as floats.
+They hold no state. Those that take `Values` are plain arithmetic, for numpy arrays as well as floats.
 """
 
 from typing import NamedTuple
