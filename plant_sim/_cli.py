@@ -39,6 +39,8 @@ def _run(arguments: argparse.Namespace) -> None:
         broker, speed = broker_from_flags(*arguments.broker, **flags), check_speed(arguments.speed)
         scenario = load_scenario(arguments.scenario, arguments.set)
         start_logging("plant", arguments.log_format)
+        for text in scenario.profile_notes:
+            _log.info("Profile %s", text)
         for warning in scenario.warnings:
             _log.warning(warning)
         if arguments.out:

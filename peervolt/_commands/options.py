@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, get_args
 
 import typer
 
-from edge_agent._base import InputError
+from edge_agent._base import InputError, printable
 
 if TYPE_CHECKING:
     from plant_sim._model import Scenario
@@ -56,6 +56,8 @@ AllowPlaintextOption = Annotated[
     bool, typer.Option("--allow-plaintext", help="Accept mqtt:// to a broker on another machine.")
 ]
 
+_PROFILES_SHOWN_MAX = 20
+
 
 def overrides_of(controller: str | None, overrides: Sequence[str] | None) -> list[str]:
     """--set, and then --controller as one more of them."""
@@ -71,9 +73,14 @@ def overrides_of(controller: str | None, overrides: Sequence[str] | None) -> lis
 
 def load(reference: str, controller: str | None = None, overrides: Sequence[str] | None = None) -> "Scenario":
     """The scenario that SCENARIO, --controller and --set describe. Its warnings go to standard error."""
-    from plant_sim._input import load_scenario
+    from plant_sim._input import built_in_scenarios, load_scenario
 
     scenario = load_scenario(reference, overrides_of(controller, overrides))
+    if reference not in built_in_scenarios() or any("profile" in text for text in overrides or ()):
+        for text in scenario.profile_notes[:_PROFILES_SHOWN_MAX]:
+            print(f"profile: {printable(text)}", file=sys.stderr)
+        if (more := len(scenario.profile_notes) - _PROFILES_SHOWN_MAX) > 0:
+            print(f"profile: and {more:,} more, which a run's report lists", file=sys.stderr)
     for warning in scenario.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        print(f"warning: {printable(warning)}", file=sys.stderr)
     return scenario

@@ -78,6 +78,8 @@ def _scenario_files(tables: dict[str, Any], base: Path) -> Files:
     holders |= {f"profile-{number}": table for number, table in enumerate(tables.get("profiles", ()), 1)}
     for stem, table in holders.items():
         if "file" in table and (path := base / table["file"]).is_file():
+            if stem != "grid":  # Devices may go by the file's name.
+                table.setdefault("name", path.stem)
             table["file"] = stem + path.suffix
             files[table["file"]] = File(path.read_bytes())
     return files | {"scenario.toml": File.text(tomli_w.dumps(tables))}

@@ -5,6 +5,7 @@ searched for further faults. What must be present is checked where it is used.
 """
 
 import datetime
+import zoneinfo
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, Strict, StrictBool
@@ -37,6 +38,26 @@ def _check_encoding(name: str) -> str:
     return name
 
 
+def zone_named(name: str) -> datetime.tzinfo:
+    if name.startswith(("+", "-")):
+        return datetime.datetime.strptime(name, "%z").tzinfo or datetime.UTC
+    return zoneinfo.ZoneInfo(name)
+
+
+def _check_zone(name: str) -> str:
+    try:
+        zone_named(name)
+    except (LookupError, ValueError, OSError):
+        raise ValueError('give a zone, such as "Europe/Berlin", "UTC" or "+01:00"') from None
+    return name
+
+
+def _with_a_year(day: Any) -> Any:
+    """A typical year's days go by "06-21". Any leap year before the first meters will do."""
+    return f"1904-{day}" if isinstance(day, str) and len(day) == len("06-21") else day
+
+
+ProfileUnit = Literal["W", "kW", "MW", "Wh", "kWh", "MWh", "W/kWp", "Wh/kWp", "kWh/kWp", "%", "factor"]
 FileName = Annotated[str, Field(min_length=1, max_length=4000, pattern=r"^[^\x00]*$")]
 Label = Annotated[Name, BeforeValidator(_number_as_text)]  # Buses often go by number.
 Number = Annotated[float, Strict()]
@@ -92,8 +113,16 @@ class GridTable(CsvOptions):
 
 class ProfileTable(CsvOptions):
     file: FileName | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-    between: Literal["line", "hold"] = "line"
+    name: Annotated[str, Field(min_length=1, max_length=255)] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    between: Literal["line", "hold"] | None = None
+    unit: ProfileUnit | None = None
+    energy: Literal["interval", "meter"] | None = None
+    stamps: Literal["start", "end"] | None = None
+    zone: Annotated[str, AfterValidator(_check_zone)] | None = None
+    day: Annotated[datetime.date, BeforeValidator(_with_a_year)] | None = None
+    days: Annotated[int, Strict(), Field(ge=1, le=4000)] | None = None
+    gaps: Literal["bridge", "zero"] | None = None
 
 
 class DeviceTable(Settings):

@@ -74,6 +74,7 @@ class Scenario:
     profiles: tuple[Profiles, ...] = ()
     meters: tuple[Meter, ...] = ()
     trip_pu: float | None = None
+    profile_notes: tuple[str, ...] = ()  # How each column of a profile was understood.
 
     @property
     def agents(self) -> tuple[Inverter | Meter, ...]:

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.grid_files import faults_of, one_cable, warns
+from support.profile_files import p_kw_at
 
 from edge_agent._base.problems import InputError
 from plant_sim._input.scenario.load import load_scenario, scenario_from
@@ -112,11 +113,6 @@ def with_profile(path, content, profile=None, loads=(), **options):
     return scenario_from(tables)
 
 
-def p_kw_at(scenario, *times_s):
-    plant = Plant(scenario)
-    return [(plant.advance(time_s), plant.state().p_kw[0])[1] for time_s in times_s]
-
-
 @pytest.mark.parametrize(
     ("heading", "times"),
     [
@@ -174,7 +170,7 @@ def test_files_by_the_clock_are_aligned_by_time_of_day_and_an_event_ends_a_profi
         ("time,sun\n0,1\n15,1", "no unit"),
         ("time,sun\n12:00,1\n12:00,1", "line 3.*same time as line 2"),
         ("time,sun\n12:00,1\nnoon,1", "line 3.*'noon' is not a time"),
-        ("time,sun\n12:00,1\n13:00,", "line 3, sun: is empty"),
+        ("time,sun\n12:00,1\n13:00,high", "line 3, sun: 'high' is not a number"),
         ("time,sun\n12:00,850", "too much for a factor"),
         ("time,moon\n12:00,1", "choose from moon"),
     ],

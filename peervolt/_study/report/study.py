@@ -35,6 +35,7 @@ def write_report(path: Path, assessments: Sequence[Assessment], notes: Sequence[
         title = f"{scenario.name}: {len(assessments)} controllers"
         sections = [numbers, *_side_by_side(assessments)]
     remarks = [f"Warning: {text}" for text in scenario.warnings] + [f"Note: {text}." for text in notes]
+    remarks += [f"Profile {text}." for text in scenario.profile_notes]
     sections.append(Section("Scenario", [describe(scenario), *_imperfections(scenario), *remarks]))
     write_page(path, title, verdict(assessments), sections)
 

@@ -1,145 +1,150 @@
 """Ties the columns of a scenario's profile files to its devices."""
 
 import re
-import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edge_agent._base import InputError
-from edge_agent._core import POWER_MAX
 from plant_sim._input.findings import Findings, some
-from plant_sim._input.profiles.profile_table import ProfileFile
+from plant_sim._input.profiles.alignment import align
+from plant_sim._input.profiles.curve import Curve, curve_of
+from plant_sim._input.profiles.profile_file import Column, ProfileFile
+from plant_sim._input.profiles.units import folded
 from plant_sim._input.tables import ProfileTable
 from plant_sim._model import Inverter, Load, Profiles
-
-_FACTOR_MAX = 10
-_KILO_BY_UNIT = {"w": 1e-3, "kw": 1, "mw": 1e3, "var": 1e-3, "kvar": 1, "mvar": 1e3}
-_NAME_AND_UNIT = re.compile(r"(.+?)(?:[\s_.][pq])?[\s_.\-/(\[]+(?:in\s)?([km]?w|[km]?var|%|pu)[)\]]?")
 
 Device = TypeVar("Device", Inverter, Load)
 
 
-@dataclass(slots=True)
-class _Column:
-    file: ProfileFile
-    index: int
-    number: int  # Across all of the scenario's profiles.
-    unit: str
-    factors: NDArray[np.float64] | None = None
-    peak_kilo: float | None = None  # In kW or kvar, where the column holds powers.
-
-    @property
-    def heading(self) -> str:
-        return self.file.headings[self.index]
-
-
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
-
-
 class ProfileColumns:
     def __init__(
-        self, tables: Sequence[ProfileTable], base: Path, earlier: Sequence[Profiles], findings: Findings
+        self,
+        tables: Sequence[ProfileTable],
+        base: Path,
+        earlier: Sequence[Profiles],
+        devices: Iterable[str],
+        findings: Findings,
     ) -> None:
         """`earlier` are the grid file's own profiles, whose columns come first."""
         self._findings, self._earlier = findings, earlier
         self._files: list[ProfileFile] = []
-        self._columns: list[_Column] = []
-        self._by_name: dict[tuple[str, bool], _Column] = {}  # The flag is for reactive power.
+        names = {folded(name) for name in devices}
         for index, table in enumerate(tables):
             if table.file is None:
                 findings.fault(f"profiles[{index}].file", "is missing")
                 continue
             try:
-                self._add(ProfileFile(base / table.file, table, findings.within(table.file)))
+                self._files.append(ProfileFile(base / table.file, table, names, findings.within(table.file)))
             except InputError as error:
                 findings.include(error)
         self.is_broken = len(self._files) < len(tables) or findings.is_faulty("profiles")
+        align(self._files, findings, from_midnight=bool(earlier))
+        self._first = sum(table.factors.shape[1] for table in earlier)
+        self._columns = [column for file in self._files for column in file.columns]
+        self._numbers = {column: number for number, column in enumerate(self._columns, self._first)}
+        self._by_name: dict[str, list[Column]] = {}
+        for column in self._columns:
+            for name in column.names:
+                self._by_name.setdefault(name, []).append(column)
+        self._curves: dict[Column, Curve] = {}
+
+    @property
+    def notes(self) -> list[str]:
+        """How each column that a device follows was understood."""
+        return [self._curves[column].note for column in self._columns if column in self._curves]
 
     def bound(self, device: Device, profile: str | None, place: str) -> Device:
         """The device following the column that `profile` names, or else columns that carry its own name."""
-        name = _folded(profile or device.name)
-        active, reactive = self._by_name.get((name, False)), self._by_name.get((name, True))
+        named = self._named(profile) if profile else self._by_name.get(folded(device.name), [])
+        active, reactive = (
+            self._only([column for column in named if column.is_reactive == flag], device.name, place)
+            for flag in (False, True)
+        )
         if profile and not (active or self.is_broken):
             headings = [column.heading for column in self._columns]
             self._findings.unknown(f"{place}.profile", "column of the profile files", profile, headings)
         changes: dict[str, Any] = {}
         if active:
-            if not (profile or active.unit):
-                active.unit = "kw"
-                self._findings.warnings.append(
-                    f'The column "{active.heading}" has no unit, and is read as kW.'
-                )
-            peak_kw = self._read(active)
-            changes = {"p_profile": active.number, "p_kw": device.p_kw if peak_kw is None else peak_kw}
+            size_kw = device.rating_kva or abs(device.p_kw) if isinstance(device, Inverter) else None
+            peak_kw = self._curve(active, size_kw, is_by_name=not profile).peak_kilo
+            changes = {
+                "p_profile": self._numbers[active],
+                "p_kw": device.p_kw if peak_kw is None else peak_kw,
+            }
             if isinstance(device, Load) and device.p_kw:  # It keeps its power factor.
                 changes |= {
-                    "q_profile": active.number,
+                    "q_profile": self._numbers[active],
                     "q_kvar": device.q_kvar * changes["p_kw"] / device.p_kw,
                 }
         if reactive and isinstance(device, Load):
-            changes |= {"q_profile": reactive.number, "q_kvar": self._read(reactive)}
+            peak_kvar = self._curve(reactive, None, is_by_name=True).peak_kilo
+            changes |= {"q_profile": self._numbers[reactive], "q_kvar": peak_kvar}
         return replace(device, **changes) if changes else device
 
     def gives_power(self, number: int | None) -> bool:
         """Whether this column holds kW, and not factors."""
-        if number is None:
-            return False
-        return self._columns[number - self._columns[0].number].peak_kilo is not None
+        return number is not None and self._curves[self._columns[number - self._first]].peak_kilo is not None
 
     def finish(self) -> list[Profiles]:
-        """Files that go by the clock are aligned by time of day, and the run starts with the earliest."""
-        if unused := [column.heading for column in self._columns if column.factors is None]:
+        if unused := [column.heading for column in self._columns if column not in self._curves]:
             self._findings.warnings.append(f"No device follows these profile columns: {some(unused)}.")
-        starts_s = [file.times_s[0] for file in self._files if file.is_by_clock]
-        start_s = min(starts_s) if starts_s and not self._earlier else 0
-        profiles = list(self._earlier)
         for file in self._files:
             self._findings.include(InputError(file.findings.source, file.findings.problems))
-            factors = np.zeros((len(file.times_s), len(file.headings)))
-            for index, column in enumerate(column for column in self._columns if column.file is file):
-                if column.factors is not None:
-                    factors[:, index] = column.factors
-            profiles.append(Profiles(file.times_s - start_s * file.is_by_clock, factors, file.hold))
-        return profiles
+        return [*self._earlier, *(table for file in self._files for table in self._tables(file))]
 
-    def _add(self, file: ProfileFile) -> None:
-        self._files.append(file)
-        first = sum(table.factors.shape[1] for table in self._earlier)
-        for index, heading in file.headings.items():
-            match = _NAME_AND_UNIT.fullmatch(_folded(heading)[:200])
-            name, unit = match.groups() if match else (_folded(heading), "")
-            column = _Column(file, index, first + len(self._columns), unit)
-            self._columns.append(column)
-            for key in {(name, unit.endswith("var")), (_folded(heading), unit.endswith("var"))}:
-                if self._by_name.setdefault(key, column) is not column:
-                    file.findings.fault(
-                        f"column {heading}", f'is a duplicate of "{self._by_name[key].heading}"'
-                    )
+    def _named(self, profile: str) -> list[Column]:
+        """By heading, by file, by both as in "pv.csv:P", or else by some words of the heading."""
+        name = folded(profile)
+        if name in self._by_name:
+            return self._by_name[name]
+        columns = self._columns
+        for file_name, heading in ((name, ""), name.partition(":")[::2]):
+            stem = PurePosixPath(file_name).stem
+            files = [file for file in self._files if folded(file.table.file or "") == file_name]
+            if files := files or [file for file in self._files if file.name in (file_name, stem)]:
+                columns, name = [column for file in files for column in file.columns], heading.strip()
+                break
+        words = re.compile(rf"(?<!\w){re.escape(name)}(?!\w)")
+        exact = [column for column in columns if not name or name in column.names]
+        return exact or [column for column in columns if words.search(folded(column.heading))]
 
-    def _read(self, column: _Column) -> float | None:
-        """Read the column once. Powers become shares of their peak, which is returned."""
-        if column.factors is None:
-            values, place = column.file.values(column.index), f"column {column.heading}"
-            if column.unit == "%" and not column.file.is_in_percent(column.index):
-                values = values / 100
-            peak = float(np.abs(values).max())
-            if column.unit in _KILO_BY_UNIT:
-                column.peak_kilo, values = peak * _KILO_BY_UNIT[column.unit], values / (peak or 1)
-                if column.peak_kilo > POWER_MAX:
-                    column.file.findings.fault(
-                        place, f"reaches {peak:g}, which is more than any device gives"
-                    )
-            elif peak > _FACTOR_MAX:
-                column.file.findings.fault(
-                    place,
-                    f"reaches {peak:g}, which is too much for a factor on p_kw. "
-                    f'Add a unit to its heading, such as "{column.heading} [kW]" or "{column.heading} [%]"',
-                )
-            column.factors = values
-        return column.peak_kilo
+    def _only(self, columns: Sequence[Column], device: str, place: str) -> Column | None:
+        """Of several, the one in a file of the device's name, and power before energy."""
+        columns = [column for column in columns if column.file.name == folded(device)] or columns
+        powers = [column for column in columns if not (column.unit and column.unit.is_energy)]
+        if len(powers) == 1 and powers[0].unit and all(column.names & powers[0].names for column in columns):
+            return powers[0]
+        if len(columns) > 1:
+            choices = some([f'"{column.file.findings.source}:{column.heading}"' for column in columns])
+            self._findings.fault(f"{place}.profile", f'several columns fit "{device}"; give one of {choices}')
+        return columns[0] if columns else None
+
+    def _curve(self, column: Column, size_kw: float | None, *, is_by_name: bool) -> Curve:
+        if column not in self._curves:
+            self._curves[column] = curve_of(column, size_kw, is_by_name=is_by_name)
+        return self._curves[column]
+
+    def _tables(self, file: ProfileFile) -> Iterator[Profiles]:
+        """Columns side by side that share their times make one table. Those that nobody follows are zero."""
+        groups: list[tuple[Curve, list[Curve | None]]] = []
+        curves = [self._curves.get(column) for column in file.columns]
+        for curve in curves:
+            shape = curve or (groups[-1][0] if groups else next(filter(None, curves), None))
+            if shape is None:
+                times_s = np.unique(file.axes[0].span_s) - file.axes[0].start_s
+                yield Profiles(times_s, np.zeros((len(times_s), len(curves))))
+                return
+            if (
+                not groups
+                or shape.hold != groups[-1][0].hold
+                or not np.array_equal(shape.times_s, groups[-1][0].times_s)
+            ):
+                groups.append((shape, []))
+            groups[-1][1].append(curve)
+        for shape, members in groups:
+            columns = [curve.factors if curve else np.zeros(len(shape.times_s)) for curve in members]
+            yield Profiles(shape.times_s, np.column_stack(columns), shape.hold)

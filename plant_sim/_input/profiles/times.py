@@ -1,119 +1,118 @@
-"""The times in a profile's rows: plain numbers with a unit, clock times, or dates in any common spelling."""
+"""From the stamps of a file's rows to seconds: the order of day and month, offsets, and midnight."""
 
-import datetime
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from plant_sim._input.findings import Findings
+from plant_sim._input.profiles.headings import PART_BY_HEADING, ZONE_HEADINGS, names_end
+from plant_sim._input.profiles.layout import Layout
+from plant_sim._input.profiles.stamps import DAY_S, ZONE, Stamp, day_number, offset_of
+from plant_sim._input.sheets.sheet import key_of
+from plant_sim._input.tables import ProfileTable
 
-DAY_S = 86_400
+Floats = NDArray[np.float64]
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_CLOCK = re.compile(
-    r"(?<![\d:+])(?P<h>\d{1,3}):(?P<m>[0-5]\d)(:(?P<s>[0-5]\d([.,]\d+)?))?\s*((?P<half>[ap])\.?m\.?)?"
-    r"\s*(z|utc|gmt)?((?P<sign>[+-])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?)?$",
-    re.ASCII,
-)
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
-
-
-class _Stamp(NamedTuple):
-    days: dict[str, int] | None  # The date as a count of days, for each order of day and month that fits.
-    clock_s: float
-    zone_s: float
+_PVGIS_STAMP = re.compile(r"\d{8}:\d{4}")  # These are in UTC, and the file does not say so.
 
 
-def seconds_from_midnight(
-    cells: Sequence[str], places: Sequence[str], date_order: str | None, findings: Findings
-) -> list[float] | None:
-    """Each row's time, from the midnight before the earliest. None after a fault."""
-    stamps = []
-    for cell, place in zip(cells, places, strict=True):
-        try:
-            stamps.append(_stamp(cell))
-        except (ValueError, OverflowError):
-            findings.fault(place, f"{cell!r:.60} is not a time; write 13:45 or 2025-06-21 13:45")
-    if len(stamps) < len(cells):
-        return None
-    if not any(stamp.days for stamp in stamps):
-        return _past_midnight([stamp.clock_s - stamp.zone_s + stamps[0].zone_s for stamp in stamps])
+@dataclass(frozen=True, slots=True)
+class Times:
+    """In the file's order."""
 
-    orders = {date_order} if date_order else {"dmy", "mdy"}
-    for stamp, cell, place in zip(stamps, cells, places, strict=True):
-        orders &= set(stamp.days or ())
-        if not orders:
-            findings.fault(place, f"{cell!r:.60} lacks a date, or has day and month in another order")
+    clock_s: Floats  # From 1970 if dated, else from midnight or, if not by the clock, from the run's start.
+    offsets_s: Floats | None = None  # How far that clock is ahead of UTC, where the file tells.
+    is_by_clock: bool = True
+    is_dated: bool = False
+    marks_ends: bool = False  # Each row holds for the interval before its time.
+
+    def of_rows(self, rows: Sequence[int]) -> "Times":
+        offsets_s = None if self.offsets_s is None else self.offsets_s[rows]
+        return replace(self, clock_s=self.clock_s[rows], offsets_s=offsets_s)
+
+
+class Calendar:
+    def __init__(self, layout: Layout, table: ProfileTable, findings: Findings) -> None:
+        self._sheet, self._legend = layout
+        self._table, self._findings = table, findings
+        self._zones = [
+            column for column, name in enumerate(self._sheet.header) if key_of(name) in ZONE_HEADINGS
+        ]
+
+    def times(self, stamps: Sequence[Stamp], date_column: int, clock_column: int) -> Times:
+        key, stated = key_of(self._sheet.header[clock_column]), self._table.stamps
+        marks_ends = stated == "end" if stated else names_end(key) and key not in PART_BY_HEADING
+        clock_s = np.array([stamp.clock_s for stamp in stamps])
+        offsets_s = self._offsets_s(stamps, clock_column)
+        if not any(stamp.days for stamp in stamps):
+            clock_s = clock_s if offsets_s is None else clock_s - offsets_s + offsets_s[0]
+            return Times(_past_midnight(clock_s), marks_ends=marks_ends)
+        days = self._days(stamps, clock_s, date_column)
+        self._findings.raise_if_any()
+        return Times(days * DAY_S + clock_s, offsets_s, is_dated=True, marks_ends=marks_ends)
+
+    def _offsets_s(self, stamps: Sequence[Stamp], column: int) -> Floats | None:
+        offsets_s = [stamp.offset_s for stamp in stamps]
+        for zones in self._zones if offsets_s[0] is None else ():
+            matches = [ZONE.fullmatch(cell.lower()) for cell in self._sheet.column(zones)]
+            offsets_s = [offset_of(match) if match else None for match in matches]
+        last_s = next(
+            (offset_s for offset_s in offsets_s if offset_s is not None), self._stated_offset_s(column)
+        )
+        if last_s is None:
             return None
-    readings = [_dated(stamps, order) for order in sorted(orders)]
-    if readings[0] == readings[-1]:
-        return readings[0]
-    # Read in the wrong order, rows that run through midnight jump by a month.
-    if len(steady := [times for times in readings if _has_no_jump(times)]) == 1:
-        return steady[0]
-    findings.fault(
-        places[0],
-        f"{cells[0]!r:.60} is ambiguous: day or month may come first. "
-        'Give date_order = "dmy" or "mdy" beside `file`',
-    )
-    return None
+        return np.array(
+            [last_s := (last_s if offset_s is None else offset_s) for offset_s in offsets_s], float
+        )
+
+    def _stated_offset_s(self, column: int) -> float | None:
+        heading = self._sheet.header[column].lower()
+        said = re.search(
+            rf"(?<!\w){re.escape(heading)}\W+(?:is |in )*(utc.*)", "\n".join(self._legend).lower()
+        )
+        zone = re.search(r"(?<![a-z])(utc|gmt)(?![a-z]).*", said[1] if said and heading else heading)
+        if zone and (match := ZONE.match(zone[0])):
+            return offset_of(match)
+        return 0 if _PVGIS_STAMP.fullmatch(self._sheet.rows[0][column]) else None
+
+    def _days(self, stamps: Sequence[Stamp], clock_s: Floats, column: int) -> Floats:
+        heading = self._sheet.header[column].lower()
+        told = "dmy" if re.search(r"dd\Wmm", heading) else "mdy" if re.search(r"mm\Wdd\Wy", heading) else None
+        orders = {order} if (order := self._table.date_order or told) else {"dmy", "mdy"}
+        for row, stamp in enumerate(stamps):
+            orders &= set(stamp.days or ())
+            if not orders:
+                cell = self._sheet.rows[row][column]
+                text = f"{cell!r:.60} lacks a date, or has day and month in another order; see date_order"
+                self._findings.fault(self._sheet.place(row, column), text)
+                return np.zeros(0)
+        readings = [
+            np.array([(stamp.days or {})[order] for stamp in stamps], float) for order in sorted(orders)
+        ]
+        if (readings[0] == readings[-1]).all():
+            return readings[0]
+        # Read in the wrong order, rows that run through midnight jump by a month.
+        steady = [days for days in readings if (np.diff(np.sort(days * DAY_S + clock_s)) < DAY_S).all()]
+        if len(steady) == 1:
+            return steady[0]
+        if steady:  # Within one day the order changes no time, so it is the day asked for if it can be.
+            wanted = self._table.day and day_number(self._table.day)
+            return steady[1] if steady[1][0] == wanted else steady[0]
+        self._findings.fault(
+            self._sheet.place(0, column),
+            f"{self._sheet.rows[0][column]!r:.60} is ambiguous: day or month may come first. "
+            'Give date_order = "dmy" or "mdy" beside `file`',
+        )
+        return np.zeros(0)
 
 
-def _has_no_jump(times_s: Sequence[float]) -> bool:
-    return all(later - earlier < DAY_S for earlier, later in pairwise(sorted(times_s)))
-
-
-def _dated(stamps: Sequence[_Stamp], order: str) -> list[float]:
-    times_s = [(stamp.days or {})[order] * DAY_S + stamp.clock_s - stamp.zone_s for stamp in stamps]
-    first_s, first = min(zip(times_s, stamps, strict=True), key=lambda pair: pair[0])
-    return [time_s - first_s + first.clock_s for time_s in times_s]
-
-
-def _past_midnight(clocks_s: list[float]) -> list[float]:
+def _past_midnight(clocks_s: Floats) -> Floats:
     """A clock that falls back by half a day or more has reached the next day, unless rows are unsorted."""
-    times_s, days = clocks_s[:1], 0
-    for earlier_s, later_s in pairwise(clocks_s):
-        if 0 <= earlier_s - later_s < DAY_S / 2:
-            return clocks_s
-        days += later_s < earlier_s
-        times_s.append(later_s + days * DAY_S)
-    return times_s
-
-
-def _stamp(cell: str) -> _Stamp:
-    text = cell.lower().removeprefix("'").strip()
-    clock = _CLOCK.search(text)
-    if clock is None:  # Spreadsheets leave out the time at midnight.
-        return _Stamp(_days(text), 0, 0)
-    hours = int(clock["h"])
-    if clock["half"]:
-        hours = hours % 12 + (12 if clock["half"] == "p" else 0)
-    clock_s = hours * 3600 + int(clock["m"]) * 60 + float((clock["s"] or "0").replace(",", "."))
-    zone_s = int(clock["zone_h"] or 0) * 3600 + int(clock["zone_m"] or 0) * 60
-    date = text[: clock.start()].strip()
-    days = _days(re.sub(r"(?<=\d)t$", "", date)) if date else None
-    return _Stamp(days, clock_s, -zone_s if clock["sign"] == "-" else zone_s)
-
-
-def _days(text: str) -> dict[str, int]:
-    text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", _WEEKDAY.sub("", text))
-    parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)", "", text))
-    first, second, third = parts
-    if len(first) == 4 and first.isdecimal():
-        spellings = dict.fromkeys(("dmy", "mdy"), (first, second, third))
-    elif first.isalpha():
-        spellings = dict.fromkeys(("dmy", "mdy"), (third, first, second))
-    elif second.isalpha() or "." in text:
-        spellings = dict.fromkeys(("dmy", "mdy"), (third, second, first))
-    else:
-        spellings = {"dmy": (third, second, first), "mdy": (third, first, second)}
-    days = {}
-    for order, (year, month, day) in spellings.items():
-        month_number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
-        if month_number <= 12:
-            year_number = int(year) + (2000 if len(year) <= 2 else 0)
-            days[order] = datetime.date(year_number, month_number, int(day)).toordinal()
-    if not days:
-        raise ValueError(text)
-    return days
+    falls_s = np.array([earlier_s - later_s for earlier_s, later_s in pairwise(clocks_s)])
+    if ((falls_s > 0) & (falls_s < DAY_S / 2)).any():
+        return clocks_s
+    return clocks_s + DAY_S * np.concatenate([[0], np.cumsum(falls_s > 0)])

@@ -10,6 +10,7 @@ import numpy as np
 from plant_sim._input.findings import Findings, some
 from plant_sim._input.grids.feeder import Feeder
 from plant_sim._input.profiles.columns import ProfileColumns
+from plant_sim._input.profiles.stamps import DAY_S
 from plant_sim._input.scenario.devices import devices_of, with_peaks
 from plant_sim._input.scenario.events import check_event_names, events_of
 from plant_sim._input.scenario.feeders import feeder_of
@@ -42,7 +43,9 @@ def assemble(data: Mapping[str, Any], base: Path, findings: Findings) -> Scenari
     _check_band(file.grid, findings)
 
     feeder = feeder_of(file.grid, base, findings)
-    columns = ProfileColumns(file.profiles, base, feeder.profiles if feeder else (), findings)
+    named = (*file.inverters, *file.loads, *(feeder.inverters + feeder.loads if feeder else ()))
+    device_names = [device.name for device in named if device.name]
+    columns = ProfileColumns(file.profiles, base, feeder.profiles if feeder else (), device_names, findings)
     inverters, loads = devices_of(file, feeder, columns, findings)
     profiles = columns.finish()
     taken = {inverter.name for inverter in inverters} | {load.name for load in loads}
@@ -64,7 +67,7 @@ def assemble(data: Mapping[str, Any], base: Path, findings: Findings) -> Scenari
             findings.fault("inverters", _how_to_add_inverters(feeder.grid))
 
     duration_s = _duration_s(file, feeder, events, profiles, findings)
-    _check_length(duration_s, file.control.period_s, len(inverters) + len(meters), findings)
+    _check_length(duration_s, file.control.period_s, len(inverters) + len(meters), profiles, findings)
     if late := sum(event.at_s > duration_s for event in events):
         findings.warnings.append(f"The run ends at {duration_s:g} s, before {late} of its events.")
     if file.control.start_s >= duration_s:
@@ -89,6 +92,7 @@ def assemble(data: Mapping[str, Any], base: Path, findings: Findings) -> Scenari
         broker=file.broker,
         warnings=tuple(findings.warnings),
         profiles=tuple(profiles),
+        profile_notes=tuple(columns.notes),
         meters=tuple(meters),
         trip_pu=file.grid.trip_pu,
     )
@@ -143,13 +147,17 @@ def _check_band(table: GridTable, findings: Findings) -> None:
         findings.fault("grid.trip_pu", f"{table.trip_pu:g} must be above v_min_pu ({table.v_min_pu:g})")
 
 
-def _check_length(duration_s: float, period_s: float, inverters: int, findings: Findings) -> None:
+def _check_length(
+    duration_s: float, period_s: float, inverters: int, profiles: Sequence[Profiles], findings: Findings
+) -> None:
     steps_max = min(STEPS_MAX, SAMPLES_MAX // max(inverters, 1))
     if duration_s / period_s > steps_max and not findings.is_faulty("control.period_s"):
+        has_days = any(table.times_s[-1] > 2 * DAY_S for table in profiles)
         findings.fault(
             "duration_s",
             f"{duration_s:g} s is {duration_s / period_s:,.7g} steps of {period_s:g} s; the limit for "
-            f"{inverters:,} inverters is {steps_max:,}. Shorten it, or raise control.period_s",
+            f"{inverters:,} inverters is {steps_max:,}. Shorten it, or raise control.period_s"
+            + (". To play one day of the profiles, add --set profiles.day=06-21" if has_days else ""),
         )
 
 

@@ -74,7 +74,7 @@ class Numbers:
         value = float(text.replace("," if mark == "." else ".", "").replace(",", "."))
         if not math.isfinite(value):
             raise ValueError(f"{cell!r:.60} is too large")
-        return value / 100 if cell.endswith("%") else value
+        return value
 
     def _warn_of_thousands(self, cell: str) -> None:
         start = f"{self._findings.source} has the decimal mark"
@@ -84,9 +84,13 @@ class Numbers:
             )
 
 
+def is_number(cell: str) -> bool:
+    return bool(_possible_marks(_bare(cell)))
+
+
 def _bare(cell: str) -> str:
     cell = unicodedata.normalize("NFKC", cell) if _WIDE_DIGIT.search(cell) else cell
-    return _SPACED_THOUSANDS.sub("", cell.translate(_SPELLINGS).removeprefix("'").removesuffix("%").strip())
+    return _SPACED_THOUSANDS.sub("", cell.translate(_SPELLINGS).removeprefix("'").strip())
 
 
 def _possible_marks(text: str) -> list[str]:

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -15,12 +15,15 @@ from plant_sim._input.sheets.formats import other_format
 from plant_sim._input.tables import CsvOptions
 
 CSV_BYTES_MAX = 64 * 2**20
-_TITLE_ROWS_MAX = 100
-_DELIMITERS = "\t;,|"
+TITLE_ROWS_MAX = 100
+DELIMITERS = "\t;,|"
 _UNITS = {"", "s", "min", "h", "w", "kw", "mw", "var", "kvar", "mvar", "percent", "pu", "a", "ka"}
 _UNITS |= {"m", "km", "ohm", "ohm_per_km", "p_u", "hh_mm"}
-_SUM_LABELS = ("total", "totals", "sum", "summe", "gesamt", "grand_total")
+_SUM_LABELS = {"total", "totals", "sum", "summe", "gesamt", "grand_total", "totaal"}
+_SUM_LABELS |= {"average", "mean", "mittelwert", "maximum", "minimum"}
 _AS_TEXT = re.compile(r'="(.*)"')  # How exports keep a spreadsheet from changing a cell.
+
+Row = tuple[int, list[str]]  # Its line in the file, and its cells.
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,23 +58,28 @@ def read_sheet(
     rows_max: int,
 ) -> Sheet:
     """The header is the first row whose keys satisfy `is_header`; `expected` describes it to the user."""
-    text = _text(path, options, findings)
+    text = text_of(path, options, findings)
     found = []
-    for delimiter in _DELIMITERS:
-        for line, cells in islice(_rows(text[: 2**20], delimiter, None), _TITLE_ROWS_MAX):
+    for delimiter in DELIMITERS:
+        for line, cells in islice(rows_of(text[: 2**20], delimiter, None), TITLE_ROWS_MAX):
             if is_header([key_of(cell) for cell in cells]):
                 found.append((-sum(map(bool, cells)), line, delimiter, cells))
                 break
-    if not found and text.lstrip().startswith(("{", "[{")):
-        raise InputError(findings.source, "is JSON; download or save it as CSV")
     if not found:
         raise InputError(findings.source, f"has no header row with {expected}")
     _, header_line, delimiter, header = min(found)
+    rows = (row for row in rows_of(text, delimiter, findings) if row[0] > header_line)
+    return sheet_of(header, rows, delimiter, findings, rows_max)
 
+
+def sheet_of(
+    header: list[str], rows: Iterable[Row], delimiter: str, findings: Findings, rows_max: int
+) -> Sheet:
+    """Without repeated headers and sums. A row of units goes into the headings."""
     ends = [column for column, name in enumerate(header) if {"from", "to"} & set(key_of(name).split("_"))]
     sheet = Sheet(list(header), [], [], delimiter)
-    for line, cells in _rows(text, delimiter, findings):
-        if line <= header_line or cells == header:
+    for line, cells in rows:
+        if cells == header:
             continue
         if any(cells[len(header) :]):
             cause = "; a decimal comma needs quotes, or semicolons between cells" if delimiter == "," else ""
@@ -83,7 +91,7 @@ def read_sheet(
         if not (is_data or sheet.rows) and all(key_of(cell) in _UNITS for cell in row):
             sheet.header[:] = [_with_unit(name, unit) for name, unit in zip(header, row, strict=True)]
             continue
-        if not is_data and key_of(next(filter(None, row))) in _SUM_LABELS:
+        if not is_data and is_sum(row):
             findings.warnings.append(f"Line {line} of {findings.source} is taken for a sum, and left out.")
             continue
         sheet.rows.append(row)
@@ -97,14 +105,21 @@ def read_sheet(
     return sheet
 
 
+def is_sum(cells: Sequence[str]) -> bool:
+    first = next(filter(None, cells))
+    return not first[0].isdigit() and key_of(first) in _SUM_LABELS
+
+
 def _with_unit(heading: str, unit: str) -> str:
     return heading if key_of(heading).endswith(key_of(unit)) else f"{heading} {unit}"
 
 
-def _text(path: Path, options: CsvOptions, findings: Findings) -> str:
+def text_of(path: Path, options: CsvOptions, findings: Findings) -> str:
     data = read_bytes(path, CSV_BYTES_MAX)
     if other := other_format(data):
         raise InputError(findings.source, other)
+    if re.match(rb'\W{0,3}\s*(\[\s*)?\{\s*"', data):
+        raise InputError(findings.source, "is JSON; download or save it as CSV")
     if options.encoding or marked_encoding(data):
         return decode(data, findings.source, options.encoding or "utf-8")
     try:
@@ -118,7 +133,7 @@ def _text(path: Path, options: CsvOptions, findings: Findings) -> str:
         return decode(data.decode("cp1252", errors="replace").encode(), findings.source)
 
 
-def _rows(text: str, delimiter: str, findings: Findings | None) -> Iterator[tuple[int, list[str]]]:
+def rows_of(text: str, delimiter: str, findings: Findings | None) -> Iterator[Row]:
     """Line number and trimmed cells of each row that holds more than a comment."""
     reader = csv.reader(io.StringIO(text.rstrip("\x1a\0\n")), delimiter=delimiter, skipinitialspace=True)
     try:
