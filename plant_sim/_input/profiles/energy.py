@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+from numpy.typing import NDArray
 
 from plant_sim._input.profiles.axis import HOUR_S, interval_lengths_s
 from plant_sim._input.profiles.times import Floats
@@ -52,11 +53,12 @@ def power_of_meter(seconds: Floats, kwh: Floats) -> Floats:
         return np.full(len(kwh), np.nan)
     steps, later = np.diff(kwh[rows]), kwh[rows[1:]]
     steps = np.where(later <= _RESET_SHARE * kwh[rows[:-1]], later, np.maximum(steps, 0))
-    kw: Floats = steps * HOUR_S / np.diff(seconds[rows])
-    return kw[(rows.searchsorted(np.arange(len(kwh)), side="right") - 1).clip(0, len(kw) - 1)]
+    kw = steps * HOUR_S / np.diff(seconds[rows])
+    by_row: Floats = kw[(rows.searchsorted(np.arange(len(kwh)), side="right") - 1).clip(0, len(kw) - 1)]
+    return by_row
 
 
-def _resumes(kwh: Floats) -> np.ndarray:
+def _resumes(kwh: Floats) -> NDArray[np.bool_]:
     """For each row, whether the next reading above zero carries on from the last one, or is far from zero."""
     rows = np.flatnonzero(kwh > 0)
     if len(rows) < 2:
@@ -64,4 +66,4 @@ def _resumes(kwh: Floats) -> np.ndarray:
     after = rows.searchsorted(np.arange(len(kwh)))
     last, following = kwh[rows[(after - 1).clip(0)]], kwh[rows[after.clip(max=len(rows) - 1)]]
     is_leading = kwh[rows[0]] > 50 * np.diff(kwh[rows]).max()
-    return np.where(after == 0, is_leading, (following >= last) & (after < len(rows)))
+    return np.where(after == 0, is_leading, (following >= last) & (after < len(rows))).astype(np.bool_)

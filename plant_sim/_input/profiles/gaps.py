@@ -1,6 +1,7 @@
 """Blank cells and missing rows: they are bridged or set to zero, and never in silence."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from plant_sim._input.profiles.axis import HOUR_S, Axis, interval_lengths_s, usual_step_s
 from plant_sim._input.profiles.times import Floats
@@ -11,7 +12,8 @@ _GAP_S_MIN = HOUR_S / 2  # Loggers that write only changes pause for minutes.
 def bridged(seconds: Floats, values: Floats, *, hold: bool) -> Floats:
     known = np.flatnonzero(~np.isnan(values))
     if hold:
-        return values[known[(known.searchsorted(np.arange(len(values)), side="right") - 1).clip(0)]]
+        held: Floats = values[known[(known.searchsorted(np.arange(len(values)), side="right") - 1).clip(0)]]
+        return held
     return np.interp(seconds, seconds[known], values[known])
 
 
@@ -31,7 +33,7 @@ def what_is_missing(axis: Axis, values: Floats) -> list[str]:
         found.append(f"no value in {len(blanks_s):,} of its rows, first at {axis.spelled(blanks_s[0])}")
     gaps = [
         (seconds[row + 1] - seconds[row], row)
-        for row in (_rows_before_gaps(seconds) if axis.is_dated else ())
+        for row in (_rows_before_gaps(seconds).tolist() if axis.is_dated else ())
         if seconds[row] < last_s and seconds[row + 1] > first_s and np.nan_to_num(values[row : row + 2]).any()
     ]
     if gaps:
@@ -44,7 +46,7 @@ def what_is_missing(axis: Axis, values: Floats) -> list[str]:
     return found
 
 
-def _rows_before_gaps(seconds: Floats) -> np.ndarray:
+def _rows_before_gaps(seconds: Floats) -> NDArray[np.intp]:
     steps_s, usual_s = np.diff(seconds), usual_step_s(seconds)
     if not len(steps_s):
         return np.zeros(0, int)

@@ -44,7 +44,7 @@ class _Header(NamedTuple):
     times_below: int
     is_named: bool
     width: int
-    index: int
+    row: int
     delimiter: str
     time_column: int
 
@@ -60,7 +60,7 @@ def layout_of(text: str, findings: Findings) -> Layout:
         )
     best = max(found)
     rows = list(rows_of(text, best.delimiter, findings))
-    stated = rows[best.index][1]
+    stated = rows[best.row][1]
     index = next(index for index, (_, cells) in enumerate(rows) if cells == stated)  # Pages repeat it.
     unit_rows = list(takewhile(lambda row: _is_units(row[1]), rows[index + 1 :]))
     body = _without_footer(rows[index + 1 + len(unit_rows) :], best.time_column)
@@ -120,8 +120,8 @@ def _headers(head: Sequence[Row], delimiter: str) -> list[_Header]:
             if is_named or (count and not any(map(is_number, cells))):
                 found.append(_Header(count, is_named, sum(map(bool, cells)), index, delimiter, column))
     # Rows below a header that holds times are data, whatever words they have.
-    first = min((header.index for header in found if header.times_below > 1), default=len(head))
-    return [header for header in found if header.index <= first or header.is_named]
+    first = min((header.row for header in found if header.times_below > 1), default=len(head))
+    return [header for header in found if header.row <= first or header.is_named]
 
 
 def _is_units(cells: Sequence[str]) -> bool:

@@ -90,7 +90,7 @@ class Calendar:
                 text = f"{cell!r:.60} lacks a date, or has day and month in another order; see date_order"
                 self._findings.fault(self._sheet.place(row, column), text)
                 return np.zeros(0)
-        readings = [
+        readings: list[Floats] = [
             np.array([(stamp.days or {})[order] for stamp in stamps], float) for order in sorted(orders)
         ]
         if (readings[0] == readings[-1]).all():
