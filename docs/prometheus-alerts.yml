@@ -34,7 +34,7 @@ groups:
       - alert: PeervoltVoltageOutOfBand
         expr: >-
           peervolt_agent_voltage_pu > peervolt_agent_voltage_max_pu + 0.002
-          or peervolt_agent_voltage_pu < peervolt_agent_voltage_min_pu - 0.002
+          or peervolt_agent_voltage_low_pu < peervolt_agent_voltage_min_pu - 0.002
         for: 10m
         labels: { severity: critical }
         annotations:

@@ -41,6 +41,7 @@ class Agent:
         build = self._kind.build
         self._controller = build(config.tables[config.controller], ports, now_s) if build else None
         self._state = State.IDLE
+        self._was_switched_off = False
         self._patience = Patience(config.period_s, now_s)
         self._wanted = Setpoint()
         self._tick_s = now_s + config.period_s
@@ -73,6 +74,11 @@ class Agent:
         if self._controller:
             self._controller.on_reading(now_s)
         return self._drain()
+
+    def on_sleep(self, asleep: bool, now_s: float) -> None:
+        """Whether the driver finds its inverter asleep. Missing readings are then no fault."""
+        if asleep == (self._terminal.asleep_since_s is None):
+            self._terminal.asleep_since_s = now_s if asleep else None
 
     def on_message(self, sender: str, payload: bytes, now_s: float) -> list[Effect]:
         try:
@@ -108,6 +114,7 @@ class Agent:
         return Status(
             agent=self.config.name,
             mode=self.mode,
+            asleep=None if self._terminal.asleep_since_s is None else True,
             controller=self.config.controller,
             boot=self._boot,
             period_s=self._period_s,
@@ -115,8 +122,8 @@ class Agent:
             v_pu=reading.v_pu if reading else None,
             v_low_pu=reading.v_low_pu if reading else None,
             v_phases_pu=reading.v_phases_pu if reading else None,
-            p_kw=reading.p_kw if reading else None,
-            q_kvar=reading.q_kvar if reading else None,
+            p_kw=reading.p_kw if reading and reading.knows_p else None,
+            q_kvar=reading.q_kvar if reading and reading.knows_q else None,
             setpoint_kvar=self._terminal.setpoint.q_kvar,
             limit_kw=self._terminal.setpoint.limit_kw,
             q_min_kvar=q_min,
@@ -188,9 +195,13 @@ class Agent:
     def _check_inverter(self, now_s: float) -> Reading | None:
         reading = self._terminal.usable(now_s)
         if reading:
-            self._on_event(Event.INVERTER_USABLE)
-        elif self._on_event(Event.INVERTER_UNUSABLE) and self._terminal.latest(now_s):
-            self._reset_controller()  # It was switched off. One that is only silent keeps its set-point.
+            if self._on_event(Event.INVERTER_USABLE) and self._was_switched_off:
+                self._reset_controller()  # Its voltage counted meanwhile, with nothing of its own to move it.
+            self._was_switched_off = False
+        else:
+            self._was_switched_off = self._terminal.latest(now_s) is not None
+            if self._on_event(Event.INVERTER_UNUSABLE) and self._was_switched_off:
+                self._reset_controller()  # One that is only silent keeps its set-point.
         return reading
 
     def _decide(self, wanted: Setpoint, now_s: float) -> None:

@@ -6,6 +6,8 @@ from edge_agent._controllers import Controller
 from edge_agent._core import Links, Role, Terminal
 from edge_agent._wire import Cause, Mode
 
+_DAY_S = 86_400
+
 # Each sentence, with its cause if that lies outside this gateway.
 Problems = dict[str, Cause | None]
 
@@ -14,7 +16,10 @@ def diagnose(
     terminal: Terminal, links: Links, controller: Controller[Any] | None, mode: Mode, now_s: float
 ) -> Problems:
     problems: Problems = {}
-    if terminal.implausible:
+    if terminal.asleep_since_s is not None:
+        if now_s - terminal.asleep_since_s > _DAY_S:
+            problems["the inverter has been asleep for over a day"] = None
+    elif terminal.implausible:
         problems["the inverter's readings are not plausible and are ignored"] = None
     elif terminal.latest(now_s) is None:
         problems["no fresh reading from the inverter"] = None

@@ -15,12 +15,15 @@ def add_commands(commands: "argparse._SubParsersAction[argparse.ArgumentParser]"
     probe.add_argument("--json", action="store_true", help="print one JSON object")
     probe.set_defaults(handler=_probe)
 
-    about = "step the inverter's reactive power up and down to find its sign, then hand it back"
+    about = "step the inverter's vars to find their sign, and its limit to prove it; then hand it back"
     step = commands.add_parser("step-test", help=about, description=about)
     step.add_argument("config", type=Path, metavar="CONFIG", help="the agent's TOML file")
     step.add_argument("--write", action="store_true", help="allow this test although watch_only is true")
     step.add_argument("--kvar", type=float, help="step to plus and minus this; default: half the limit")
     step.add_argument("--hold", type=float, metavar="SECONDS", help="for each step; default: two periods")
+    step.add_argument(
+        "--meter", type=Path, metavar="CONFIG", help="also find the signs of a meter that it feeds"
+    )
     step.set_defaults(handler=_step_test)
 
 
@@ -33,4 +36,10 @@ def _probe(arguments: argparse.Namespace) -> None:
 def _step_test(arguments: argparse.Namespace) -> None:
     from edge_agent._commissioning.step_test import step_test
 
-    step_test(arguments.config, write=arguments.write, step_kvar=arguments.kvar, hold_s=arguments.hold)
+    step_test(
+        arguments.config,
+        write=arguments.write,
+        step_kvar=arguments.kvar,
+        hold_s=arguments.hold,
+        meter_path=arguments.meter,
+    )

@@ -95,15 +95,16 @@ class Paper(Controller[Mu]):
             self._advance(now_s)
 
     def _begin(self, step: int, now_s: float) -> None:
-        """Algorithm 1, lines 3 and 4. Without a reading the agent relays, as a node with no range."""
+        """Algorithm 1, lines 3 and 4. An inverter that is silent or takes no set-points has no range."""
         terminal, alpha = self._ports.terminal, self._config.alpha
-        reading = terminal.usable(now_s)
+        reading = terminal.latest(now_s)
         if reading and now_s - self._integrated_s >= _INTEGRATE_GAP * self._ports.period_s:
             self._integrated_s = now_s
             under_pu = terminal.limits.v_min_pu - (reading.v_low_pu or reading.v_pu)
             self._lambda_min = _project(self._lambda_min + alpha * under_pu)
             self._lambda_max = _project(self._lambda_max + alpha * (reading.v_pu - terminal.limits.v_max_pu))
-        self._q_min_kvar, self._q_max_kvar = terminal.capability(reading)[:2] if reading else (0.0, 0.0)
+        usable = terminal.usable(now_s)
+        self._q_min_kvar, self._q_max_kvar = terminal.capability(usable)[:2] if usable else (0.0, 0.0)
         self._step, self._round, self._began_s = step, 0, now_s
         self.deadline_s = now_s + _ROUNDS_END * self._ports.period_s
         self._partners = [name for name in self._config.neighbours if self._ports.links.is_up(name)]

@@ -6,6 +6,8 @@ from edge_agent._core.limits import POWER_MAX, Limits
 from edge_agent._core.link.channel import Role
 from edge_agent._core.link.envelope import Body, Envelope, Setup
 from edge_agent._core.link.links import Links
+from edge_agent._core.nominal import misfit, rival_nominal_v
+from edge_agent._core.obedience import Obedience
 from edge_agent._core.phases import VoltageSpan, voltage_span
 from edge_agent._core.reading import ByPhase, Reading
 from edge_agent._core.setpoint import Capability, Setpoint, is_limited
@@ -23,6 +25,7 @@ __all__ = [
     "Limits",
     "Links",
     "Notice",
+    "Obedience",
     "Reading",
     "Role",
     "Send",
@@ -33,5 +36,7 @@ __all__ = [
     "capability",
     "guard",
     "is_limited",
+    "misfit",
+    "rival_nominal_v",
     "voltage_span",
 ]

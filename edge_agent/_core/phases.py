@@ -3,15 +3,24 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from edge_agent._core.reading import ByPhase
+
 
 class VoltageSpan(NamedTuple):
     highest_v: float
     lowest_v: float
+    phases_v: ByPhase | None = None  # Where three are connected.
 
     def per_unit(self, nominal_v: float) -> tuple[float, float | None]:
         """As a `Reading` takes them: the highest, and the lowest where it differs."""
         lowest_pu = self.lowest_v / nominal_v if self.lowest_v < self.highest_v else None
         return self.highest_v / nominal_v, lowest_pu
+
+    def phases_pu(self, nominal_v: float) -> ByPhase | None:
+        if self.phases_v is None:
+            return None
+        a_v, b_v, c_v = self.phases_v
+        return a_v / nominal_v, b_v / nominal_v, c_v / nominal_v
 
 
 def voltage_span(phases_v: Iterable[float | None]) -> VoltageSpan | None:
@@ -24,4 +33,7 @@ def voltage_span(phases_v: Iterable[float | None]) -> VoltageSpan | None:
     if not live_v:
         return None
     highest_v = max(live_v)
-    return VoltageSpan(highest_v, min(voltage_v for voltage_v in live_v if voltage_v >= highest_v / 2))
+    live_v = [voltage_v for voltage_v in live_v if voltage_v >= highest_v / 2]
+    return VoltageSpan(
+        highest_v, min(live_v), (live_v[0], live_v[1], live_v[2]) if len(live_v) == 3 else None
+    )

@@ -22,3 +22,5 @@ class Reading(NamedTuple):
     p_phases_kw: ByPhase | None = None
     q_phases_kvar: ByPhase | None = None
     takes_limit: bool = True  # False if the device has no limit on active power to offer.
+    knows_p: bool = True  # False where the device does not tell, and the zero above only stands in.
+    knows_q: bool = True

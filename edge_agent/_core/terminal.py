@@ -23,6 +23,7 @@ class Terminal:
         self.following = Following(self.span_kvar)
         self.history: deque[tuple[float, Reading]] = deque(maxlen=_READINGS_KEPT)
         self.implausible = False  # Whether the newest reading was thrown away.
+        self.asleep_since_s: float | None = None
         self.requested = Setpoint()  # The last request, after the guard and the ramp.
         self.setpoint = Setpoint()  # What the inverter was told, which makes up for its offset.
         self.applied_s = -inf

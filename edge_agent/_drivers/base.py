@@ -13,6 +13,10 @@ class Sensor(Protocol):
     def problem(self) -> str | None:
         """What is wrong with the device at present, as a sentence that stays the same meanwhile."""
 
+    @property
+    def asleep(self) -> bool:
+        """Whether the device rests, as at night. That is no fault, though readings may cease."""
+
     def poll(self) -> Reading | None:
         """The newest reading, once. A stale or retained one is never returned."""
 
@@ -33,6 +37,9 @@ class Bus(Protocol):
 
     def subscribe(self, topic: str, handler: Callable[[bytes], None]) -> None:
         """Call `handler` with each live message, across reconnects. It may raise `PeerError`."""
+
+    def watch(self, pattern: str, handler: Callable[[str, bytes, bool], None]) -> None:
+        """As `subscribe`, but with retained messages too: `handler(topic, payload, retained)`."""
 
     def publish(self, topic: str, payload: bytes) -> None:
         """Send now or never: nothing is queued while the broker is away."""

@@ -14,9 +14,11 @@ def open_driver(config: AgentConfig, bus: Bus) -> Sensor:
     # A gateway pays only for the memory of the driver that it uses.
     match config.inverter:
         case SunSpecDriverConfig() as inverter:
-            from edge_agent._drivers.sunspec import SunSpecDriver
+            from edge_agent._drivers.sunspec import Meter, SunSpecDriver, SunSpecSensor
 
-            return SunSpecDriver(inverter, period_s=config.period_s, speed=speed)
+            if inverter.meter:
+                return SunSpecSensor(Meter(inverter), inverter, config.period_s / speed)
+            return SunSpecDriver(inverter, config.limits, period_s=config.period_s, speed=speed)
         case MqttDriverConfig() as inverter:
             from edge_agent._drivers.mqtt import MqttDriver
 

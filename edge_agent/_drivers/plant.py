@@ -6,6 +6,8 @@ from edge_agent._wire import Measurement, SetpointMessage, Topics
 
 
 class PlantDriver:
+    asleep = False  # The plant measures by night as by day.
+
     def __init__(self, topics: Topics, name: str, bus: Bus) -> None:
         self._bus = bus
         self._setpoint_topic = topics.setpoint(name)

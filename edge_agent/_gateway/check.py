@@ -10,13 +10,16 @@ from time import monotonic
 from edge_agent._agent import AgentConfig
 from edge_agent._base import RunError, printable
 from edge_agent._broker import PROBE, Connection
-from edge_agent._core import Reading
+from edge_agent._core import Reading, rival_nominal_v
 from edge_agent._drivers import Sensor, open_driver
 from edge_agent._gateway.presence import ask_running_agent
+from edge_agent._settings import PlantDriverConfig
 from edge_agent._wire import Status, Topics
 
 _PROBE_GAP_S = 0.5
 _NOMINAL_DOUBT_PU = 0.15  # Further from 1 p.u. than any grid code allows.
+_STALLED_PERIODS = 15
+_NOT_OURS = ("silent_peer", "limits")  # Causes that nothing on this gateway could mend.
 
 
 def check(config: AgentConfig, wait_s: float) -> bool:
@@ -34,7 +37,7 @@ class _Check:
         self._topics = Topics(config.feeder)
         self._connection = connection
         self._wait_s = wait_s
-        self._faults = 0
+        self._faults: set[str] = set()
         self._reading: Reading | None = None
 
     def run(self) -> bool:
@@ -51,16 +54,19 @@ class _Check:
                 self._try_acl()
                 self._try_neighbours()
             if driver and (self._connection.connected or not shared):
-                self._try_inverter(driver)
+                self._try_inverter(driver, running)
             elif running and not shared:
                 self._hear_of_inverter(running)
             else:
                 self._say("skip", "inverter", "it cannot be tried until the above is mended")
-        print(f"{self._faults} to mend." if self._faults else "Nothing to mend.")
+        print(f"{len(self._faults)} to mend." if self._faults else "Nothing to mend.")
         return not self._faults
 
     def _say(self, verdict: str, subject: str, text: str) -> None:
-        self._faults += verdict == "MEND"
+        if verdict == "MEND":
+            if text in self._faults:  # The running agent has said it already.
+                return
+            self._faults.add(text)
         print(printable(f"{verdict:<5} {subject + ':':<15}{text}"), flush=True)
 
     def _wait(self, done: Callable[[], object], wait_s: float) -> None:
@@ -80,7 +86,10 @@ class _Check:
             return True, None
         self._say("ok", "agent", f"it is running, in mode {running.mode}, at step {running.step}")
         for problem in running.problems:
-            self._say("note", "agent", problem)
+            cause = running.cause_of(problem)
+            self._say("note" if cause and cause.kind in _NOT_OURS else "MEND", "agent", problem)
+        if (running.step_age_s or 0) > _STALLED_PERIODS * self._config.period_s:
+            self._say("MEND", "agent", "it completes no control steps")
         return False, running
 
     def _try_broker(self) -> bool:
@@ -135,34 +144,73 @@ class _Check:
             causes = f"is its agent running, does it list {config.name}, and may this agent read {topic}?"
             self._say("MEND", "neighbours", f"{peer} does not answer: {causes}")
 
-    def _try_inverter(self, driver: Sensor) -> None:
-        def has_reading() -> bool:
+    def _try_inverter(self, driver: Sensor, running: Status | None) -> None:
+        def has_answered() -> bool:
             self._reading = self._reading or driver.poll()
-            return self._reading is not None
+            return self._reading is not None or driver.asleep
 
-        self._wait(has_reading, self._wait_s)
+        self._wait(has_answered, self._wait_s)
         if reading := self._reading:
-            self._tell_reading(reading.v_pu, reading.p_kw, reading.q_kvar)
-            if not reading.enabled and not driver.problem:
-                watched = getattr(self._config.inverter, "watch_only", False)
-                why = "watch_only is true" if watched else "it is asleep, or its scenario has not begun"
-                self._say("note", "inverter", f"it gets no set-points: {why}")
+            p_kw, q_kvar = (
+                reading.p_kw if reading.knows_p else None,
+                reading.q_kvar if reading.knows_q else None,
+            )
+            self._tell_reading(reading.v_pu, reading.v_low_pu, p_kw, q_kvar)
         if driver.problem:
             self._say("MEND", "inverter", driver.problem)
-        elif reading is None:
+        elif driver.asleep or reading:
+            self._tell_role(asleep=driver.asleep, enabled=bool(reading and reading.enabled), running=running)
+        else:
             reads = ", ".join(self._config.inverter.topics(self._topics, self._config.name).reads)
             causes = f": does anything publish {reads}, and may this agent read it?" if reads else ""
             self._say("MEND", "inverter", f"no reading in {self._wait_s:g} s{causes}")
 
     def _hear_of_inverter(self, running: Status) -> None:
-        if running.v_pu is None:
-            self._say("MEND", "inverter", "the running agent gets no readings; its notes above say why")
-        else:
-            self._tell_reading(running.v_pu, running.p_kw or 0, running.q_kvar or 0)
+        if running.v_pu is not None:
+            self._tell_reading(running.v_pu, running.v_low_pu, running.p_kw, running.q_kvar)
+        elif not running.asleep and not running.problems:
+            self._say("MEND", "inverter", "the running agent has no reading yet")
+        self._tell_role(asleep=bool(running.asleep), enabled=True, running=running)
 
-    def _tell_reading(self, v_pu: float, p_kw: float, q_kvar: float) -> None:
-        text = f"{v_pu:.4f} p.u., {p_kw:z.2f} kW, {q_kvar:z.2f} kvar"
-        if abs(v_pu - 1) <= _NOMINAL_DOUBT_PU:
-            self._say("ok", "inverter", text)
+    def _tell_role(self, *, asleep: bool, enabled: bool, running: Status | None) -> None:
+        inverter = self._config.inverter
+        if asleep:
+            self._say("note", "inverter", "it is asleep, which is no fault; check again while it runs")
+        elif isinstance(inverter, PlantDriverConfig):
+            if not enabled:
+                self._say(
+                    "note", "inverter", "it gets no set-points: it rests, or its scenario has not begun"
+                )
+        elif inverter.watch_only:
+            self._say("note", "inverter", "it gets no set-points: watch_only is true")
+        elif running is None:
+            self._say("note", "inverter", "no write was tried: run step-test, or check while the agent runs")
+
+    def _tell_reading(
+        self, v_pu: float, v_low_pu: float | None, p_kw: float | None, q_kvar: float | None
+    ) -> None:
+        parts = [
+            f"{v_pu:.4f} p.u.",
+            "" if v_low_pu is None else f"lowest phase {v_low_pu:.4f} p.u.",
+            "" if p_kw is None else f"{p_kw:z.2f} kW",
+            "" if q_kvar is None else f"{q_kvar:z.2f} kvar",
+        ]
+        text = ", ".join(filter(None, parts))
+        if doubt := self._doubt_nominal(v_pu):
+            self._say("MEND", "inverter", f"{text}: {doubt}")
         else:
-            self._say("MEND", "inverter", f"{text}: is nominal_v the voltage from phase to neutral?")
+            self._say("ok", "inverter", text)
+
+    def _doubt_nominal(self, v_pu: float) -> str | None:
+        inverter, limits = self._config.inverter, self._config.limits
+        if abs(v_pu - 1) > _NOMINAL_DOUBT_PU:
+            return "is nominal_v the voltage from phase to neutral?"
+        if isinstance(inverter, PlantDriverConfig) or inverter.grid_nominal_v:
+            return None  # The configuration has been held to the grid's as it was read.
+        voltage_v = v_pu * inverter.nominal_v
+        if rival_v := rival_nominal_v(voltage_v, inverter.nominal_v, (limits.v_min_pu, limits.v_max_pu)):
+            return (
+                f"with nominal_v = {inverter.nominal_v:g} the agent would raise {voltage_v:.1f} V, which "
+                f"is too high on a {rival_v:g} V grid. Mend nominal_v, or confirm it with grid_nominal_v"
+            )
+        return None

@@ -74,6 +74,7 @@ class Runtime:
             reading = self._driver.poll()
             # What was waiting when the process woke from a long pause is of unknown age.
             self._serve(reading if now_s - until_s < self._period_s else None, now_s)
+        self._agent.on_sleep(self._driver.asleep, now_s)
         self._note_driver_problem()
 
     def status(self) -> Status:

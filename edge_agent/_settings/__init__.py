@@ -11,6 +11,7 @@ from edge_agent._settings.broker import (
 from edge_agent._settings.demo import SPEED_MAX, SPEED_MIN, DemoConfig, check_speed
 from edge_agent._settings.drivers import (
     DriverConfig,
+    MqttAsleep,
     MqttDriverConfig,
     MqttSetpoint,
     MqttValue,
@@ -26,6 +27,7 @@ __all__ = [
     "BrokerConfig",
     "DemoConfig",
     "DriverConfig",
+    "MqttAsleep",
     "MqttDriverConfig",
     "MqttSetpoint",
     "MqttValue",

@@ -11,6 +11,8 @@ from edge_agent._wire import Topics
 
 Sign = Literal[1, -1]
 
+_SAME_GRID = 0.06  # 220, 230 and 240 V are all said of the same grids.
+
 
 class DriverTopics(NamedTuple):
     """What the broker must let an agent do, for its driver's sake."""
@@ -61,12 +63,23 @@ class PlantDriverConfig(Settings):
 class _RealInverter(Settings):
     driver: str
     nominal_v: float = Field(default=230, ge=50, le=100_000)  # Phase to neutral; this is 1 p.u.
+    grid_nominal_v: float | None = Field(default=None, gt=0)  # The grid's, by the scenario.
     watch_only: bool = True
     accept_no_revert: bool = False  # Control a device that keeps its set-point when the gateway dies.
 
+    @model_validator(mode="after")
+    def _check_nominal(self) -> Self:
+        if self.grid_nominal_v and abs(self.nominal_v / self.grid_nominal_v - 1) > _SAME_GRID:
+            raise ValueError(
+                f"nominal_v is {self.nominal_v:g}, but the grid has {self.grid_nominal_v:g} V from phase to "
+                "neutral, so the agent would drive the voltage the wrong way. Mend nominal_v; only for a "
+                "device behind a transformer of its own, give grid_nominal_v the same value"
+            )
+        return self
+
 
 class SunSpecDriverConfig(_RealInverter):
-    """An inverter that speaks SunSpec over Modbus TCP."""
+    """An inverter or a meter that speaks SunSpec over Modbus TCP."""
 
     driver: Literal["sunspec"]
     host: Annotated[str, Field(max_length=253), AfterValidator(_check_host)]
@@ -77,8 +90,20 @@ class SunSpecDriverConfig(_RealInverter):
     measured_q_sign: Sign | None = None  # Only where it differs from `q_sign`.
     write_function: Literal[6, 16] = 16
     reenable: bool = False  # Write "enable" again after each new value.
+    toggle_enable: bool = False  # Enable by writing 1, 0, 1.
     whole_percent: bool = False
     control_model: Literal[123, 704] | None = None
+    rated_kw: float | None = Field(default=None, gt=0, le=1e6)  # What 100 % is, if the device does not say.
+    rated_kvar: float | None = Field(default=None, gt=0, le=1e6)
+    phase_order: Literal["abc", "acb", "bac", "bca", "cab", "cba"] = "abc"  # The grid's, on L1 to L3.
+    meter: int | None = Field(default=None, ge=1)  # Read this meter of the chain, and no inverter.
+    p_sign: Sign | None = None  # A meter's: 1 where positive power flows towards the source.
+
+    @model_validator(mode="after")
+    def _check_meter(self) -> Self:
+        if self.p_sign and not self.meter:
+            raise ValueError("p_sign is for meters: give meter = 1 for the first meter in the chain")
+        return self
 
     def topics(self, feeder: Topics, name: str) -> DriverTopics:
         return DriverTopics()
@@ -127,7 +152,7 @@ class MqttDriverConfig(_RealInverter):
     driver: Literal["mqtt"]
     voltage_v: list[MqttValue] = Field(min_length=1, max_length=3)
     p_kw: MqttValue
-    q_kvar: MqttValue
+    q_kvar: MqttValue | None = None
     asleep: MqttAsleep | None = None
     setpoint: MqttSetpoint | None = None
     stale_s: float | None = Field(default=None, gt=0)  # Left out, two periods.
@@ -145,6 +170,8 @@ class MqttDriverConfig(_RealInverter):
             return self
         if self.setpoint is None:
             raise ValueError("watch_only = false needs a setpoint table")
+        if self.q_kvar is None:
+            raise ValueError("a setpoint needs q_kvar, by which the agent sees whether it is followed")
         if not (self.setpoint.valid_for_path or self.setpoint.reverts_after_s or self.accept_no_revert):
             raise ValueError(
                 "nothing would drop the set-point if the gateway died; give setpoint.valid_for_path or "

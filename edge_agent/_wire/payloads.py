@@ -92,6 +92,7 @@ class Status(Payload):
     online: bool = True
     retired: bool | None = None  # Said by the broker's machine, for a gateway that is gone for good.
     mode: Mode = "off"
+    asleep: bool | None = None  # Not a mode, as observers of the first release refuse a new one.
     controller: str | None = None
     boot: str | None = None
     period_s: float | None = None

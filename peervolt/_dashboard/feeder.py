@@ -24,9 +24,10 @@ _log = logging.getLogger(__name__)
 class Point(NamedTuple):
     """The present values at one inverter."""
 
-    v_pu: float
+    v_pu: float  # The highest phase, unless the lowest is further out of the band.
     q_kvar: float | None
     excess_pu: float  # Positive above the band, negative below it, and 0 inside.
+    span_pu: tuple[float, float] | None = None  # The lowest and the highest phase, where they differ.
 
 
 class Feeder:
@@ -132,8 +133,12 @@ class Feeder:
             low_pu, high_pu = status.v_min_pu or low_pu, status.v_max_pu or high_pu
         else:
             return None
-        excess_pu = max(0, v_pu - (high_pu or v_pu)) + min(0, v_pu - (low_pu or v_pu))
-        return Point(v_pu, q_kvar, excess_pu if abs(excess_pu) > BAND_TOLERANCE_PU else 0)
+        lowest_pu = min(v_pu, status.v_low_pu or v_pu) if status else v_pu
+        over_pu, under_pu = max(0, v_pu - (high_pu or v_pu)), max(0, (low_pu or lowest_pu) - lowest_pu)
+        span_pu = (lowest_pu, v_pu) if lowest_pu < v_pu else None
+        if under_pu > max(over_pu, BAND_TOLERANCE_PU):
+            return Point(lowest_pu, q_kvar, -under_pu, span_pu)
+        return Point(v_pu, q_kvar, over_pu if over_pu > BAND_TOLERANCE_PU else 0, span_pu)
 
     def _sample(self, name: str) -> object:
         point, status = self.points[name], self.gateways[name].live
@@ -170,4 +175,8 @@ def _news(gateway: Gateway, presence: Presence, before: Status | None) -> str | 
         return None
     if status.boot != before.boot:
         return "restarted"
+    if status.asleep != before.asleep:
+        return "asleep" if status.asleep else "awake"
+    if status.asleep:
+        return None
     return _MODE_NEWS.get(status.mode, status.mode) if status.mode != before.mode else None

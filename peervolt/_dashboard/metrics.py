@@ -16,7 +16,9 @@ _GAUGES = {
     "status_age_seconds": "Time since its last status.",
     "step_age_seconds": "Time since it last completed a control step.",
     "period_seconds": "Its control period.",
-    "voltage_pu": "Voltage at the inverter.",
+    "voltage_pu": "Voltage at the inverter, on its highest phase.",
+    "voltage_low_pu": "Voltage on its lowest phase.",
+    "asleep": "1 while its inverter rests, as at night.",
     "voltage_min_pu": "Lower limit of its band.",
     "voltage_max_pu": "Upper limit of its band.",
     "active_power_kw": "Active power; positive flows into the grid.",
@@ -85,6 +87,8 @@ def _values(gateway: Gateway, now_s: float) -> dict[str, float | None]:
     if status := gateway.live:
         values |= {
             "voltage_pu": status.v_pu,
+            "voltage_low_pu": status.v_pu if status.v_low_pu is None else status.v_low_pu,
+            "asleep": bool(status.asleep),
             "voltage_min_pu": status.v_min_pu,
             "voltage_max_pu": status.v_max_pu,
             "active_power_kw": status.p_kw,

@@ -49,7 +49,8 @@ def judge(watch: Watch, feeder: Feeder | None) -> Verdict:
 def _judge_feeder(feeder: Feeder) -> Verdict:
     gateways = list(feeder.gateways.values())
     silent = [gateway for gateway in gateways if gateway.presence == "silent"]
-    unmeasured = [gateway.name for gateway in gateways if gateway.name not in feeder.points]
+    awake = [gateway for gateway in gateways if not (gateway.live and gateway.live.asleep)]
+    unmeasured = [gateway.name for gateway in awake if gateway.name not in feeder.points]
     silence = f"{listing([gateway.name for gateway in silent])} {_silence(feeder, silent)}" if silent else ""
     detail = _activity(feeder)
     if trouble := _voltage_trouble(feeder):
@@ -57,6 +58,9 @@ def _judge_feeder(feeder: Feeder) -> Verdict:
     if not feeder.points:
         if silent:
             return Verdict("alarm", silence, "No voltage is known.")
+        if not awake:
+            level: Level = "warning" if concerns(feeder) else "good"
+            return Verdict(level, "Every inverter is asleep", "No voltage is known until they wake.")
         if any(gateway.live for gateway in gateways):
             return Verdict("warning", "No inverter gives a reading", "No voltage is known.")
         return Verdict("unknown", "Waiting for agents", "No fresh status has come yet.")
@@ -66,12 +70,13 @@ def _judge_feeder(feeder: Feeder) -> Verdict:
         band = "in band where measured" if unmeasured else "the voltage is in band"
         return Verdict("warning", f"{silence}; {band}", detail)
     if unmeasured:
-        level: Level = "warning" if concerns(feeder) else "unknown"
+        level = "warning" if concerns(feeder) else "unknown"
         return Verdict(level, f"In band where measured; no reading from {listing(unmeasured)}", detail)
     if names := list(dict.fromkeys(name for concern in concerns(feeder) for name in concern.agents)):
         verb = "needs" if len(names) == 1 else "need"
         return Verdict("warning", f"In band, but {listing(names)} {verb} attention", detail)
-    return Verdict("good", "In band", detail)
+    is_whole = len(feeder.points) == len(gateways)
+    return Verdict("good", "In band" if is_whole else "In band where inverters are awake", detail)
 
 
 def _voltage_trouble(feeder: Feeder) -> str | None:
@@ -85,7 +90,8 @@ def _voltage_trouble(feeder: Feeder) -> str | None:
     name = max(outside, key=lambda name: abs(outside[name].excess_pu))
     fault = "Overvoltage" if outside[name].excess_pu > 0 else "Undervoltage"
     more = f" and {len(outside) - 1} more" if len(outside) > 1 else ""
-    return f"{fault} at {name} ({outside[name].v_pu:.3f} p.u.){more}"
+    phase = " on one phase" if outside[name].span_pu else ""
+    return f"{fault} at {name} ({outside[name].v_pu:.3f} p.u.{phase}){more}"
 
 
 def _per_unit(value: float) -> str:

@@ -73,7 +73,7 @@ def _agent(feeder: Feeder, gateway: Gateway) -> dict[str, Any]:
     point, status = feeder.points.get(gateway.name), gateway.live
     return {
         "name": gateway.name,
-        "state": status.mode if status else gateway.presence,
+        "state": ("asleep" if status.asleep else status.mode) if status else gateway.presence,
         "quiet_s": None
         if gateway.heard_s is None
         else round(gateway.quiet_s(feeder.now_s) * feeder.speed, 1),

@@ -2,19 +2,20 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from edge_agent._agent import AgentConfig
-from edge_agent._base import InputError, Problem
+from edge_agent._base import InputError, Problem, validate
 from edge_agent._controllers import CONTROLLERS
 from edge_agent._settings import DriverConfig, MqttDriverConfig, PlantDriverConfig
 from plant_sim._model import Imperfections, Inverter, Scenario
 from plant_sim._planning import Plan, plan_agents
 
 _SAME_NOMINAL = 0.01  # 400 V between lines is 230 V to neutral by the standard, and 230.9 V by arithmetic.
+_LOW_VOLTAGE_MAX_V = 600
 
 
 def plan_gateways(scenario: Scenario, retired: Collection[str]) -> Plan:
@@ -54,12 +55,30 @@ def _without(scenario: Scenario, names: Collection[str]) -> Scenario:
 
 def _driver(scenario: Scenario, inverter: Inverter) -> DriverConfig:
     driver = inverter.driver or PlantDriverConfig()
-    if isinstance(driver, PlantDriverConfig) or "nominal_v" in driver.model_fields_set:
+    if isinstance(driver, PlantDriverConfig):
         return driver
-    nominal_v = scenario.grid.nominal_v[inverter.bus] / math.sqrt(3)
-    if math.isclose(nominal_v, driver.nominal_v, rel_tol=_SAME_NOMINAL):
-        return driver
-    return driver.model_copy(update={"nominal_v": round(nominal_v, 1)})
+    grid_v = round(scenario.grid.nominal_v[inverter.bus] / math.sqrt(3), 1)
+    table = driver.model_dump(exclude_unset=True)
+    if "nominal_v" not in table and not math.isclose(grid_v, driver.nominal_v, rel_tol=_SAME_NOMINAL):
+        table["nominal_v"] = grid_v
+    # On a bus of higher voltage, a nominal_v of its own tells of a transformer that the scenario leaves out.
+    if grid_v <= _LOW_VOLTAGE_MAX_V:
+        table.setdefault("grid_nominal_v", grid_v)
+    return validate(type(driver), table, f"{scenario.name}: the driver of {inverter.name}")
+
+
+def odd_nominals(configs: Iterable[AgentConfig]) -> Iterator[str]:
+    """A sentence for each gateway whose 1 p.u. is near the grid's, but not the same."""
+    for config in configs:
+        driver = config.inverter
+        if isinstance(driver, PlantDriverConfig) or driver.grid_nominal_v is None:
+            continue
+        if not math.isclose(driver.nominal_v, driver.grid_nominal_v, rel_tol=_SAME_NOMINAL):
+            top_v = config.limits.v_max_pu * driver.nominal_v
+            yield (
+                f"{config.name} has nominal_v = {driver.nominal_v:g}, but the grid has "
+                f"{driver.grid_nominal_v:g} V: its band ends at {top_v:.1f} V."
+            )
 
 
 def _shared_topics(configs: Sequence[AgentConfig]) -> list[Problem]:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from edge_agent._settings import PlantDriverConfig
 from peervolt._access import OBSERVER, PLANT, slug
+from peervolt._deploy.agents import odd_nominals
 from peervolt._deploy.deployment import BROKER, LAPTOP, Outcome, client_folder, gateway_folder
 from peervolt._deploy.ledger import AUTHORITY
 from plant_sim._input import some
@@ -66,6 +67,7 @@ def _notes(scenario: Scenario, out: Path, outcome: Outcome) -> Iterator[str]:
         yield f"Without a driver, and so for the simulated plant: {some(simulated)}."
     if watching := [name for name, driver in drivers.items() if getattr(driver, "watch_only", False)]:
         yield f"Only watching until the driver has watch_only = false: {some(watching)}."
+    yield from odd_nominals(outcome.plan.configs.values())
     if outcome.dropped:
         yield (
             f"No longer in the scenario, and out of the broker's ACL: {some(outcome.dropped)}. "

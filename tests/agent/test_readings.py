@@ -18,11 +18,10 @@ from edge_agent._core.reading import Reading
         Reading(1.08, 1, 32767),
         Reading(1.08, 1, 0, v_low_pu=0),
         Reading(1.08, 1, 0, q_min_kvar=math.nan),
-        Reading(1.08, 1, 0, enabled=False),
     ],
     ids=repr,
 )
-def test_a_reading_that_is_missing_absurd_or_from_a_sleeping_inverter_is_not_acted_on(controller, reading):
+def test_a_reading_that_is_missing_or_absurd_is_not_acted_on(controller, reading):
     bench = pair(controller)
     bench.readings["b"] = reading
     bench.run(5)
@@ -91,3 +90,26 @@ def test_droop_settles_on_its_curve(curve, v_pu, rating_kva, expected_kvar):
     bench.run(12)
     assert bench.q_kvar("a") == pytest.approx(expected_kvar, abs=1e-3)
     assert bench.agents["a"].mode == "local"
+
+
+@pytest.mark.parametrize("controller", ["paper", "sweep"])
+def test_a_watched_house_gets_its_neighbours_help_and_no_setpoint(controller):
+    bench = pair(controller)
+    bench.readings["b"] = Reading(1.087, 1, 0, enabled=False)
+    bench.run(8)
+    assert (bench.applied["b"], bench.agents["b"].mode) == ([], "off")
+    assert bench.q_kvar("a") < -5
+
+
+def test_a_night_is_no_fault_but_a_day_and_a_night_is():
+    bench = Bench([agent_config("a", "droop", period_s=3600)])
+    agent = bench.agents["a"]
+
+    def status_after(hours):
+        agent.on_sleep(True, 3600 * hours)
+        agent.on_time(3600 * hours)
+        return agent.status(3600 * hours)
+
+    night = [status_after(hours) for hours in (1, 16)][-1]
+    assert (night.asleep, night.mode, night.problems) == (True, "off", [])
+    assert status_after(26).problems == ["the inverter has been asleep for over a day"]

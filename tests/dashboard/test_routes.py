@@ -178,10 +178,11 @@ def test_only_the_pages_own_files_are_served_under_a_strict_policy():
 
 def test_metrics_give_fresh_values_only():
     site = Site()
-    site.hear("a", v_pu=1.04, q_kvar=-2.5, dropped=7, step_age_s=4.0)
+    site.hear("a", v_pu=1.04, v_low_pu=0.88, q_kvar=-2.5, dropped=7, step_age_s=4.0)
     site.wait(5)
     metrics = site.metrics()
     assert metrics["peervolt_agent_voltage_pu", "a", "street"] == 1.04
+    assert metrics["peervolt_agent_voltage_low_pu", "a", "street"] == 0.88
     assert metrics["peervolt_agent_reactive_power_kvar", "a", "street"] == -2.5
     assert metrics["peervolt_agent_dropped_messages_total", "a", "street"] == 7
     assert metrics["peervolt_agent_step_age_seconds", "a", "street"] == 9

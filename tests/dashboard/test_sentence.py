@@ -15,6 +15,9 @@ from plant_sim._run.virtual.simulation import Simulation
         ({"v_pu": 1.0503}, "good", "In band"),
         ({"v_pu": 1.0706}, "alarm", "Overvoltage at b (1.071 p.u.)"),
         ({"v_pu": 0.93}, "alarm", "Undervoltage at b (0.930 p.u.)"),
+        ({"v_low_pu": 0.88}, "alarm", "Undervoltage at b (0.880 p.u. on one phase)"),
+        ({"v_pu": 1.07, "v_low_pu": 0.94}, "alarm", "Overvoltage at b (1.070 p.u. on one phase)"),
+        ({"v_pu": None, "mode": "off", "asleep": True}, "good", "In band where inverters are awake"),
         ({"v_pu": 1.07, "v_max_pu": 1.1}, "good", "In band"),
         (
             {"v_pu": 1.062, "mode": "infeasible", "shortfall": Shortfall(place="battery", by_pu=0.012)},
@@ -35,6 +38,12 @@ def test_sentence_for_one_odd_agent(changes, level, sentence):
     observer.hear("a")
     observer.hear("b", **changes)
     assert (observer.verdict.level, observer.verdict.sentence) == (level, sentence)
+
+
+def test_night_needs_no_attention():
+    observer = Observer()
+    observer.hear("a", v_pu=None, mode="off", asleep=True)
+    assert (observer.verdict.level, observer.verdict.sentence) == ("good", "Every inverter is asleep")
 
 
 def test_the_worst_voltage_is_named():

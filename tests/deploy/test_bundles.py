@@ -105,6 +105,17 @@ def test_the_nominal_voltage_follows_the_grid(tmp_path):
     )
 
 
+def test_a_nominal_voltage_is_held_to_the_grids(tmp_path):
+    def deploy_with(keys):
+        driver = SUNSPEC.replace("}", f", {keys} }}")
+        return deploy(tmp_path, scenario=street_file(tmp_path / "s.toml", [("anna", driver)]))
+
+    with pytest.raises(InputError, match=r"nominal_v is 277, but the grid has 230\.9 V"):
+        deploy_with("nominal_v = 277")
+    assert "its band ends at 252.0 V" in deploy_with("nominal_v = 240")
+    assert "has nominal_v" not in deploy_with("nominal_v = 277, grid_nominal_v = 277")
+
+
 def test_simulated_errors_do_not_reach_real_gateways(tmp_path):
     scenario = street_file(tmp_path / "s.toml", ["anna"], "[imperfections]\nx_scale = 2\nx_error = 0.3")
     deploy(tmp_path, scenario=scenario)

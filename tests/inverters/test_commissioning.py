@@ -11,11 +11,12 @@ import pytest
 import tomli_w
 from support.broker import free_port, wait_until
 from support.inverters import SunSpecSite, foreign_device, sample_models
+from support.sunspec import COMMON, METERING, NAMEPLATE
 
 from edge_agent._base.exit import RunError
 from edge_agent._base.problems import InputError
 from edge_agent._commissioning.probe import probe
-from edge_agent._commissioning.step_test import Plateau, judge
+from edge_agent._commissioning.verdicts import Plateau, judge_vars
 from edge_agent._settings.drivers import SunSpecDriverConfig
 
 
@@ -61,7 +62,7 @@ def test_probe_reads_the_sample_1547_device(capsys):
 def test_probe_shows_a_device_that_measures_nothing(capsys):
     text, found = probed(sample_models("inverter_123"), capsys)
     assert (found["model"], found["voltage_v"]) == ("Inverter 123", None)
-    assert "it has none" in text
+    assert "It has none of the measuring models" in text
 
 
 def test_probe_applies_vendor_notes_and_keeps_the_devices_text_harmless(capsys):
@@ -69,6 +70,43 @@ def test_probe_applies_vendor_notes_and_keeps_the_devices_text_harmless(capsys):
     assert found["inverter"]["reenable"]
     assert "\x1b" not in text
     assert "\nwatch_only = false" not in text
+
+
+@pytest.mark.parametrize(
+    ("volts", "stated_v", "suggested_v"),
+    [
+        (254.5, None, None),
+        (121, None, None),
+        (254.5, 230, 230),
+        (254.5, 400, 230.9),
+        (254.5, 277, None),  # Too low for what it states, and too high for a 230 V grid.
+        (278, 480, 277.1),
+        (235, 120, None),
+    ],
+)
+def test_probe_never_guesses_between_grids(capsys, volts, stated_v, suggested_v):
+    phases = dict.fromkeys(("PhVphA", "PhVphB", "PhVphC"), round(10 * volts))
+    text, found = probed([COMMON, METERING | phases, {"ID": 121, "VRef": stated_v, "VRef_SF": 0}], capsys)
+    assert found["inverter"].get("nominal_v") == suggested_v
+    assert tomllib.loads(text[text.index("[inverter]") :])["inverter"] == found["inverter"]
+    assert ("Give your grid's as nominal_v" in text) == (suggested_v is None)
+
+
+def test_probe_shows_limits_times_and_a_meter_behind_the_inverter(capsys):
+    limit = {"WMaxLimPct": 70, "WMaxLim_Ena": 1, "WMaxLimPct_WinTms": 2, "WMaxLimPct_RmpTms": 20}
+    controls = {"ID": 123, "WMaxLimPct_SF": 0, "WMaxLimPct_RvrtTms": 0, **limit}
+    meter = {"ID": 213, "PhVphA": 231.0, "PhVphB": 232.0, "PhVphC": 233.0, "W": -1500.0}
+    text, found = probed([COMMON, METERING, NAMEPLATE, controls, {"ID": 1, "Mn": "Volta"}, meter], capsys)
+    assert "model 123 WMaxLimPct, with revert timer, window 2 s, ramp 20 s" in text
+    for words in ("may take 22 s", "limited to 70 %", "Meter 1  Volta, model 213", "(231, 232, 233)"):
+        assert words in text
+    assert (found["controls"], found["rating_kw"], found["meters"][0]["p_kw"]) == ([], 5, -1.5)
+
+
+def test_probe_calls_a_blank_device_asleep_and_blames_nothing(capsys):
+    text, found = probed([{"ID": 1, "Mn": "SMA"}, {"ID": 103}, {"ID": 120}, {"ID": 123}], capsys)
+    assert (found["state"], found["q_max_kvar"]) == ("asleep", None)
+    assert "offers no" not in text
 
 
 def test_probe_says_what_to_try():
@@ -139,14 +177,14 @@ def test_both_signs_are_found_under_noise_and_drift(setpoint_sign, measured_sign
     steps = plateaus(
         1, pu_per_kvar=0.002 * setpoint_sign, followed=setpoint_sign * measured_sign, drift_pu=0.01
     )
-    assert judge(steps) == pytest.approx((setpoint_sign, measured_sign, 0.002), rel=0.2)
+    assert judge_vars(steps) == pytest.approx((setpoint_sign, measured_sign, 0.002), rel=0.2)
 
 
 def test_noise_alone_seldom_passes_for_an_answer():
     verdicts = 0
     for seed in range(1000):
         try:
-            verdicts += bool(judge(plateaus(seed, pu_per_kvar=0)))
+            verdicts += bool(judge_vars(plateaus(seed, pu_per_kvar=0)))
         except RunError as error:
             assert "noise" in str(error)
     assert verdicts < 10
@@ -154,4 +192,4 @@ def test_noise_alone_seldom_passes_for_an_answer():
 
 def test_an_inverter_that_does_not_follow_gets_no_verdict():
     with pytest.raises(RunError, match="made 0% of each step"):
-        judge(plateaus(1, pu_per_kvar=0, followed=0))
+        judge_vars(plateaus(1, pu_per_kvar=0, followed=0))

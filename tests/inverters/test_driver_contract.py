@@ -120,10 +120,15 @@ def test_closing_hands_the_inverter_back(rig):
     rig.until(lambda: rig.site.q_kvar == 0)
 
 
-def test_a_sleeping_inverter_is_not_enabled(rig):
+def test_a_sleeping_inverter_is_not_enabled_but_a_voltage_that_it_measures_counts(rig):
+    def drifting_reading():
+        rig.site.idle_pu += 1e-4
+        return rig.driver.poll()
+
     for awake in (False, True):
         rig.site.awake = awake
-        rig.reading(lambda reading, awake=awake: reading.enabled == awake)
+        rig.until(lambda awake=awake: (reading := drifting_reading()) and reading.enabled == awake)
+        assert rig.driver.problem is None
 
 
 def assert_closes_without_writing(rig):
@@ -146,6 +151,14 @@ def test_a_watched_inverter_is_never_written_to(rig_for, kind):
     rig.driver.apply(Setpoint(-2), valid_for_s=300)
     assert not rig.reading().enabled
     assert_closes_without_writing(rig)
+
+
+def test_a_retained_flag_that_says_asleep_counts(rig_for):
+    flag = {"topic": "roof/available", "values": [0]}
+    rig = rig_for(
+        "mqtt", asleep=flag, before_opening=lambda site: site.spy.publish("roof/available", "0", True)
+    )
+    rig.until(lambda: rig.driver.asleep)
 
 
 @pytest.mark.parametrize("kind", ["plant", "mqtt"])

@@ -29,6 +29,7 @@ class Bridge:
     def __init__(self, **settings):
         self.now_s = 0
         self.handlers = {}
+        self.watchers = {}
         self.sent = []
         config = MqttDriverConfig(**PLAIN | settings)
         self.driver = MqttDriver(config, self, period_s=10, clock=lambda: self.now_s)
@@ -36,12 +37,18 @@ class Bridge:
     def subscribe(self, topic, handler):
         self.handlers[topic] = handler
 
+    def watch(self, topic, handler):
+        self.watchers[topic] = handler
+
     def publish(self, topic, payload):
         self.sent.append((topic, payload))
 
     def say(self, **payloads):
         for topic, text in payloads.items():
-            self.handlers[topic](text.encode())
+            if topic in self.watchers:
+                self.watchers[topic](topic, text.encode(), False)
+            if topic in self.handlers:
+                self.handlers[topic](text.encode())
         return self.driver.poll()
 
 
@@ -60,13 +67,14 @@ def test_three_phases_in_one_message():
     assert (reading.v_pu, reading.v_low_pu) == pytest.approx((1.1, 0.9))
 
 
-def test_one_stale_value_stops_the_readings_and_is_named():
-    bridge = Bridge()
+def test_one_stale_value_stops_control_and_is_named_but_the_voltage_still_counts():
+    bridge = Bridge(watch_only=False, setpoint={"topic": "set", "reverts_after_s": 30})
     assert bridge.say(v="230", p="0", q="0")
     bridge.now_s = 21
-    assert bridge.say(v="230", p="0") is None
+    reading = bridge.say(v="253", p="0")
+    assert (reading.v_pu, reading.enabled, reading.knows_p, reading.knows_q) == (1.1, False, True, False)
     assert "no live message on q for 20 s" in bridge.driver.problem
-    assert bridge.say(q="0")
+    assert bridge.say(q="0", v="253").enabled
     assert bridge.driver.problem is None
 
 
@@ -78,6 +86,52 @@ def test_what_is_no_number_is_dropped_and_spoils_the_value_before_it(text):
         bridge.say(q=text)
     assert bridge.say(v="230") is None
     assert bridge.driver.problem == "messages on q hold no number"
+
+
+def test_a_bridge_without_vars_can_be_watched():
+    reading = Bridge(q_kvar=None).say(v="241.5", p="800")
+    assert (reading.v_pu, reading.p_kw, reading.knows_q) == (1.05, 0.8, False)
+
+
+@pytest.mark.parametrize(
+    ("value", "payloads", "others"),
+    [
+        (0, ["0", '"0"', "0.0", "false", "False", '"false"'], ["1", "true", "", "null"]),
+        ("0", ["0", '"0"', "0.00"], ["01"]),
+        (False, ["0", "false", "FALSE"], ["1"]),
+        ("true", ["true", "1"], ["0"]),
+        ("off", ["OFF", '"off"', " off\r\n"], ["on", "offline"]),
+    ],
+)
+def test_a_state_matches_whatever_its_type(value, payloads, others):
+    bridge = Bridge(asleep={"topic": "state", "values": [value]})
+    for payload in payloads + others:
+        bridge.say(state=payload)
+        assert bridge.driver.asleep == (payload in payloads), payload
+
+
+def test_values_that_are_repeated_for_a_sleeping_inverter_do_not_count():
+    bridge = Bridge(asleep={"topic": "state", "values": ["night"]})
+    assert bridge.say(v="250", p="100", q="0", state="night") is None
+    assert bridge.say(v="250") is None
+    assert bridge.say(v="241.5").v_pu == 1.05
+
+
+@pytest.mark.parametrize(
+    "night", [{"state": "night", "v": "unavailable", "p": "unavailable"}, {"v": "0", "p": "0"}]
+)
+def test_night_is_no_fault(night):
+    bridge = Bridge(asleep={"topic": "state", "values": ["night"]})
+    bridge.now_s = 1000
+    assert bridge.say(**night) is None
+    assert (bridge.driver.asleep, bridge.driver.problem) == (True, None)
+
+
+@pytest.mark.parametrize("volts", ["120", "400"])
+def test_a_voltage_of_another_grid_is_not_acted_on(volts):
+    bridge = Bridge()
+    assert bridge.say(v=volts, p="0", q="0") is None
+    assert "nominal_v" in bridge.driver.problem
 
 
 def test_a_voltage_that_waited_for_the_other_values_is_too_old():
@@ -148,6 +202,7 @@ def inverter_of(table):
         (PLAIN | {"p_kw": {"topic": "p\ntopic x"}}, "inverter.p_kw.topic"),
         (PLAIN | {"p_kw": {"topic": "peervolt/f/link/b/c"}}, "belong to the agents"),
         (PLAIN | {"p_kw": {"topic": "p", "path": "$.ac[0]"}}, "with dots"),
+        (PLAIN | {"nominal_v": 277, "grid_nominal_v": 230.9}, "the grid has 230.9 V"),
         (PLAIN | {"watch_only": False}, "needs a setpoint"),
         (PLAIN | {"watch_only": False, "setpoint": {"topic": "set"}}, "accept_no_revert"),
         (PLAIN | {"setpoint": {"topic": "q"}}, "is also read"),

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from sunspec2.device import Model, get_model_def
 
 from edge_agent._drivers.sunspec.block import Block, to_bytes
-from edge_agent._drivers.sunspec.models import CONTROLS, IDLE_STATES, MODELS, Point
+from edge_agent._drivers.sunspec.models import IDLE_STATES, MODELS, VAR_CONTROLS, Point
 from plant_sim._run.sunspec.registers import blank_block, store
 
 
@@ -53,7 +53,7 @@ def test_modes_mean_what_the_standard_says():
         "va_max": {"VA_MAX_PCT"},
         "var_available": {"VArAval"},
     }
-    for model_id, control in CONTROLS.items():
+    for model_id, control in VAR_CONTROLS.items():
         for method in control.methods:
             assert symbols(model_id, control.mode)[method.mode] in meanings[method.basis]
 

@@ -1,16 +1,15 @@
 """The SunSpec driver's blocking core, against the plant's quirks and against third-party devices."""
 
-from contextlib import closing, contextmanager
+from contextlib import closing
 
 import pytest
 from pymodbus.constants import ExcCodes
 from support.broker import wait_until
-from support.inverters import IDLE_PU, P_KW, PU_PER_KVAR, SunSpecSite, foreign_device, sample_models
+from support.inverters import IDLE_PU, P_KW, PU_PER_KVAR, SunSpecSite, sample_models
+from support.sunspec import COMMON, CONTROLS, METERING, NAMEPLATE, connected, driven, foreign, sampled
 
+from edge_agent import Setpoint
 from edge_agent._drivers.sunspec.connection import Connection, DeviceError
-from edge_agent._drivers.sunspec.device import Device
-from edge_agent._drivers.sunspec.inverter import Inverter
-from edge_agent._settings.drivers import SunSpecDriverConfig
 from plant_sim._run.sunspec import server
 from plant_sim._startup.sunspec_options import QUIRKS
 
@@ -18,43 +17,13 @@ FAMILIES = ["100", "700"]
 SPECS = [*FAMILIES, "100,floats"] + [
     f"{f},{quirk}" for f in FAMILIES for quirk in QUIRKS if quirk != "floats"
 ]
-COMMON = {"ID": 1, "Mn": "Acme"}
-METERING = {"ID": 103, "PhVphA": 2300, "V_SF": -1, "W": 10, "W_SF": 2, "VAr": 0, "VAr_SF": 0, "St": 4}
-NAMEPLATE = {"ID": 120, "WRtg": 5000, "WRtg_SF": 0, "VArRtgQ1": 300, "VArRtgQ4": -200, "VArRtg_SF": 1}
-CONTROLS = {"ID": 123, "VArPct_Mod": 0, "VArPct_Ena": 0, "VArPct_RvrtTms": 0, "VArPct_SF": -1}
-
-
-@contextmanager
-def connected(config):
-    inverter = Inverter(config)
-    try:
-        yield inverter
-    finally:
-        inverter.disconnect()
-
-
-@contextmanager
-def driven(spec, **changes):
-    with SunSpecSite(spec) as site, connected(site.config(**{"timeout_s": 30} | changes)) as inverter:
-        yield site, inverter
-
-
-@contextmanager
-def foreign(models, *, tail=(0xFFFF, 0), action=None, **settings):
-    """Yields our inverter, and a way to see a model's registers on another connection."""
-    with foreign_device(models, tail, action) as port, closing(Connection("127.0.0.1", port, 1, 30)) as spy:
-        settings = {"watch_only": False, "timeout_s": 30} | settings
-        with connected(
-            SunSpecDriverConfig(driver="sunspec", host="127.0.0.1", port=port, **settings)
-        ) as ours:
-            yield ours, lambda model_id: Device(spy).read(model_id)
 
 
 @pytest.mark.parametrize("spec", SPECS)
 def test_it_reads_controls_and_hands_back_under_each_quirk(spec):
     with driven(spec) as (site, inverter):
         for q_kvar in (-3.21, 1.57, -5):
-            inverter.apply(q_kvar, 30)
+            inverter.apply(Setpoint(q_kvar), 30)
             assert site.step(10) == pytest.approx(q_kvar, abs=0.026 if "whole" in spec else 0.001)
             reading = inverter.sample()
             assert reading.v_pu == pytest.approx(IDLE_PU + PU_PER_KVAR * site.q_kvar, abs=1e-4)
@@ -74,7 +43,7 @@ def test_it_reads_controls_and_hands_back_under_each_quirk(spec):
 def test_mode_timer_and_enable_are_written_once_even_across_connections(family, once, each_period):
     with driven(family) as (site, inverter):
         for period in range(10):
-            inverter.apply(-period / 10, 30)
+            inverter.apply(Setpoint(-period / 10), 30)
             site.step(10)
             if period == 5:
                 inverter.disconnect()
@@ -84,9 +53,9 @@ def test_mode_timer_and_enable_are_written_once_even_across_connections(family, 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_device_reverts_by_its_own_timer_and_is_enabled_again(family):
     with driven(family) as (site, inverter):
-        inverter.apply(-2, 30)
+        inverter.apply(Setpoint(-2), 30)
         assert [site.step(29), site.step(2)] == [-2, 0]
-        inverter.apply(-1, 30)
+        inverter.apply(Setpoint(-1), 30)
         assert site.step() == -1
 
 
@@ -94,14 +63,14 @@ def test_the_device_reverts_by_its_own_timer_and_is_enabled_again(family):
 def test_scale_factors_may_change_at_any_time(family):
     with driven(f"{family},shifting-scale") as (site, inverter):
         for _ in range(50):
-            inverter.apply(-2.5, 30)
+            inverter.apply(Setpoint(-2.5), 30)
             assert site.step(1) == -2.5
             assert inverter.sample()[:3] == pytest.approx((1.0275, P_KW, -2.5), abs=3e-4)
 
 
 def test_a_scale_factor_that_changes_between_read_and_write_is_caught():
     with driven("700,shifting-scale") as (site, inverter):
-        inverter.apply(-0.1, 30)
+        inverter.apply(Setpoint(-0.1), 30)
         write = site.device.write
 
         def shift_first(address, words):
@@ -111,7 +80,7 @@ def test_a_scale_factor_that_changes_between_read_and_write_is_caught():
             write(address, words)
 
         site.device.write = shift_first
-        inverter.apply(-0.3, 30)
+        inverter.apply(Setpoint(-0.3), 30)
         assert site.step() == -0.3
 
 
@@ -119,11 +88,11 @@ def test_a_restarted_device_is_discovered_and_armed_again():
     before = SunSpecSite("700")
     with connected(before.config()) as inverter:
         with before:
-            inverter.apply(-2, 30)
+            inverter.apply(Setpoint(-2), 30)
         with SunSpecSite("100,base-0", before.port) as after:
             with pytest.raises(DeviceError):
                 inverter.sample()
-            inverter.apply(-1, 30)
+            inverter.apply(Setpoint(-1), 30)
             assert [after.step(29), after.step(2)] == [-1, 0]
 
 
@@ -139,13 +108,6 @@ def test_it_gets_through_the_night(family, night):
         site.awake = True
         site.step()
         assert wait_until(lambda: sampled(inverter)).enabled
-
-
-def sampled(inverter):
-    try:
-        return inverter.sample()
-    except DeviceError:
-        return None
 
 
 def test_a_late_reply_is_never_taken_for_the_next(monkeypatch):
@@ -177,15 +139,15 @@ def test_a_second_client_of_a_one_connection_device_gets_in_once_the_first_has_l
 def test_a_device_without_a_revert_timer_is_only_watched(family):
     with driven(f"{family},no-revert", accept_no_revert=False) as (site, inverter):
         assert not inverter.sample().enabled
-        inverter.apply(-2, 30)
-        assert "accept_no_revert" in inverter.uncontrollable
+        inverter.apply(Setpoint(-2), 30)
+        assert "accept_no_revert" in inverter.obstacle
         assert site.writes == []
 
 
 def test_the_wrong_write_function_names_the_right_one():
     with driven("100,function-6", write_function=16) as (_, inverter):
         with pytest.raises(DeviceError, match="try write_function = 6"):
-            inverter.apply(-2, 30)
+            inverter.apply(Setpoint(-2), 30)
         assert not inverter.holding
 
 
@@ -193,7 +155,7 @@ def test_the_sample_1547_device_is_read_but_offers_no_control():
     with foreign(sample_models("device_1547"), nominal_v=240) as (inverter, _):
         # Its VL1 and VL2 say 12 V, beside 240 V in LNV.
         assert inverter.sample()[:7] == (1, 9.8, 0.2, False, None, 0, 2.5)
-        assert "offers no reactive set-point" in inverter.uncontrollable
+        assert "offers no reactive set-point" in inverter.obstacle
 
 
 def test_the_sample_device_without_measurements_is_named_as_such():
@@ -239,11 +201,13 @@ def test_a_chain_may_end_badly(tail):
         assert inverter.sample().v_pu == 1
 
 
-def test_a_running_device_that_does_not_report_vars_is_not_guessed_at():
-    with foreign([COMMON, METERING | {"VAr": None}]) as (inverter, _):
-        with pytest.raises(DeviceError, match="does not report its reactive power"):
-            inverter.sample()
+def test_a_device_that_does_not_report_vars_is_measured_but_asked_for_none():
+    with foreign([COMMON, METERING | {"VAr": None}, NAMEPLATE, CONTROLS | {"VArMaxPct": 0}]) as (inverter, _):
+        reading = inverter.sample()
+        assert (reading.v_pu, reading.p_kw, reading.knows_q, reading.enabled) == (1, 1, False, False)
+        inverter.apply(Setpoint(-1), 30)
         assert not inverter.holding
+        assert "does not report its reactive power" in inverter.obstacle
 
 
 def test_the_controls_of_the_next_device_in_the_chain_are_left_alone():
@@ -262,7 +226,7 @@ def test_the_controls_of_the_next_device_in_the_chain_are_left_alone():
 )
 def test_a_percentage_is_of_what_its_mode_says(extra, point, mode, percent):
     with foreign([COMMON, METERING, NAMEPLATE, *extra, CONTROLS | {point: 0}]) as (inverter, registers):
-        inverter.apply(-1, 29.5)
+        inverter.apply(Setpoint(-1), 29.5)
         names = (point, "VArPct_Mod", "VArPct_RvrtTms", "VArPct_Ena")
         assert list(map(registers(123).get, names)) == [percent, mode, 30, 1]
 
@@ -270,7 +234,7 @@ def test_a_percentage_is_of_what_its_mode_says(extra, point, mode, percent):
 def test_enable_after_revert_is_switched_off():
     points = dict.fromkeys(["VarSetEna", "VarSetMod", "VarSet", "VarSetRvrtTms", "VarSet_SF"], 0)
     with foreign([COMMON, METERING, {"ID": 704, "VarSetEnaRvrt": 1, **points}]) as (inverter, registers):
-        inverter.apply(-1, 30)
+        inverter.apply(Setpoint(-1), 30)
         assert list(map(registers(704).get, ("VarSet", "VarSetEnaRvrt"))) == [-1000, 0]
 
 
@@ -290,7 +254,7 @@ def test_a_timer_that_does_not_keep_its_value_is_not_written_again_and_again(kep
 
     with foreign(FULL, action=keep) as (inverter, registers):
         for _ in range(3):
-            inverter.apply(-1, 30)
+            inverter.apply(Setpoint(-1), 30)
         assert timer_writes == [30]
         assert registers(123).get("VArPct_Ena") == (kept_s > 0)
 
@@ -300,5 +264,5 @@ def test_a_refused_mode_leads_to_the_next_method():
         return ExcCodes.ILLEGAL_VALUE if address == MODE_ADDRESS and values == [2] else None
 
     with foreign(FULL, action=refuse) as (inverter, registers):
-        inverter.apply(-1, 30)
+        inverter.apply(Setpoint(-1), 30)
         assert list(map(registers(123).get, ("VArPct_Mod", "VArWMaxPct", "VArMaxPct"))) == [1, -20, 0]

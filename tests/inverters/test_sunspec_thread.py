@@ -5,6 +5,7 @@ from contextlib import closing
 
 from support.broker import free_port, wait_until
 from support.inverters import SunSpecSite
+from support.sunspec import VARS
 
 from edge_agent import Setpoint
 from edge_agent._drivers.sunspec.driver import SunSpecDriver
@@ -13,7 +14,7 @@ from plant_sim._startup.sunspec_options import parse_options
 
 
 def driver_for(config):
-    return closing(SunSpecDriver(config, period_s=10, speed=50))
+    return closing(SunSpecDriver(config, VARS, period_s=10, speed=50))
 
 
 def test_a_device_that_hangs_holds_up_no_call_and_then_gets_only_the_newest_setpoint():

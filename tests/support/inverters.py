@@ -28,6 +28,8 @@ class Terminals:
     def __init__(self):
         self.now_s = 0.0
         self.awake = True
+        self.sun_kw = P_KW
+        self.idle_pu = IDLE_PU
         self._asked_kvar, self._until_s = 0.0, -math.inf
 
     def set_q(self, q_kvar, valid_for_s):
@@ -39,7 +41,7 @@ class Terminals:
 
     @property
     def reading(self):
-        return Reading(IDLE_PU + PU_PER_KVAR * self.q_kvar, P_KW, self.q_kvar, self.awake)
+        return Reading(self.idle_pu + PU_PER_KVAR * self.q_kvar, self.sun_kw, self.q_kvar, self.awake)
 
 
 class SunSpecSite(Terminals):

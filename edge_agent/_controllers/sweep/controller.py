@@ -58,7 +58,7 @@ class Sweep(TreeController[LocalTree]):
 
     def _needs_step(self, now_s: float) -> bool:
         terminal = self._ports.terminal
-        reading, limits = terminal.usable(now_s), terminal.limits
+        reading, limits = terminal.latest(now_s), terminal.limits
         if reading is None:
             return False
         return reading.v_pu > limits.v_max_pu or (reading.v_low_pu or reading.v_pu) < limits.v_min_pu

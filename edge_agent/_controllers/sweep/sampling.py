@@ -22,7 +22,7 @@ class Sample(NamedTuple):
 
 
 def take_sample(terminal: Terminal, highest: NoiseFilter, settled_s: float, now_s: float) -> Sample | None:
-    latest = terminal.usable(now_s)
+    latest = terminal.latest(now_s)
     if latest is None:
         highest.forget()
         return None
@@ -31,6 +31,8 @@ def take_sample(terminal: Terminal, highest: NoiseFilter, settled_s: float, now_
     headroom_pu = terminal.limits.v_max_pu - high_pu
     spread_pu = fmean(reading.v_pu - (reading.v_low_pu or reading.v_pu) for reading in window)
     lift_pu = min(terminal.limits.v_min_pu - (high_pu - spread_pu), headroom_pu)
+    if not latest.enabled:  # Its voltage counts all the same, and its vars are as any load's.
+        return Sample(lift_pu, headroom_pu, 0.0, 0.0, 0.0)
     q_kvar = fmean(reading.q_kvar for reading in window)
     allowed = terminal.capability(latest)
     return Sample(lift_pu, headroom_pu, q_kvar, allowed.q_min_kvar, allowed.q_max_kvar)

@@ -28,9 +28,10 @@ def to_bytes(words: Sequence[int]) -> bytes:
 
 
 class Block:
-    """One model's registers, from its id on. Values and scale factors always come from one read."""
+    """One model's registers, from its id on."""
 
-    def __init__(self, words: Sequence[int]) -> None:
+    def __init__(self, words: Sequence[int], unread: frozenset[int] = frozenset()) -> None:
+        self._unread = unread  # Offsets of the registers that the device would not serve.
         self.words = list(words)
         self.model_id = words[0]
         self.points = MODELS[self.model_id]
@@ -40,7 +41,7 @@ class Block:
         point = self.points[name]
         words = self.words[point.offset : point.offset + point.size]
         exponent = self.exponent(name)
-        if len(words) < point.size or exponent is None:
+        if len(words) < point.size or exponent is None or self.is_unread(name):
             return None
         code, blank = _FORMATS[point.kind]
         (raw,) = struct.unpack(code, to_bytes(words))
@@ -48,6 +49,15 @@ class Block:
             return None
         # Dividing keeps 2301 x 0.1 at exactly 230.1.
         return float(raw * 10**exponent if exponent >= 0 else raw / 10**-exponent)
+
+    def get_unless_blank(self, name: str) -> float | None:
+        """For voltages and ratings, which devices also blank with the other integer type's mark."""
+        point = self.points[name]
+        word = self.words[point.offset : point.offset + point.size]
+        return None if word in ([0xFFFF], [0x8000]) else self.get(name)
+
+    def is_unread(self, name: str) -> bool:
+        return self.points[name].offset in self._unread
 
     def exponent(self, name: str) -> int | None:
         scale = self.points[name].scale

@@ -9,11 +9,11 @@ from pymodbus import ModbusException
 from pymodbus.client import ModbusTcpClient
 from pymodbus.pdu import ModbusPDU
 
-ILLEGAL_FUNCTION = 1
 ILLEGAL_ADDRESS = 2
 ILLEGAL_VALUE = 3
+_REPLY_BYTES_MAX = 260
 _MEANINGS = {
-    ILLEGAL_FUNCTION: "illegal function",
+    1: "illegal function",
     ILLEGAL_ADDRESS: "illegal address",
     ILLEGAL_VALUE: "illegal value",
     4: "device failure",
@@ -34,12 +34,22 @@ class UnreachableError(DeviceError):
     """There is no TCP connection to be had."""
 
 
+class SilenceError(DeviceError):
+    """The device took a request and gave no answer."""
+
+
 class RefusalError(DeviceError):
     """The device answered with a Modbus exception."""
 
     def __init__(self, text: str, code: int) -> None:
         super().__init__(text)
         self.code = code
+
+
+class _Client(ModbusTcpClient):
+    def recv(self, size: int | None) -> bytes:
+        """pymodbus's own waits with select(), which fails for descriptors past 1,024."""
+        return self.socket.recv(size or _REPLY_BYTES_MAX) if self.socket else b""
 
 
 class Connection:
@@ -49,7 +59,7 @@ class Connection:
         self._address = (host, port)
         self._unit = unit
         self._timeout_s = timeout_s
-        self._client = ModbusTcpClient(host, port=port, timeout=timeout_s, retries=0)
+        self._client = _Client(host, port=port, timeout=timeout_s, retries=0)
 
     def read(self, address: int, count: int) -> list[int]:
         reply = self._ask(
@@ -77,7 +87,7 @@ class Connection:
             reply = request()
         except (ModbusException, OSError):
             self.close()  # The reply may still come, and must not meet the next request.
-            raise DeviceError(
+            raise SilenceError(
                 f"does not answer as unit {self._unit}: it may be asleep, have another unit id, "
                 "or allow only one client"
             ) from None

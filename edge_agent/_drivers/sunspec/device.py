@@ -1,46 +1,64 @@
-"""Finds a device's models, and reads and writes their points."""
+"""Reads and writes one device's points, and steps around the registers and models that it will not serve."""
 
 from typing import NamedTuple
 
 from edge_agent._drivers.sunspec.block import Block
-from edge_agent._drivers.sunspec.connection import Connection, DeviceError, RefusalError, UnreachableError
-from edge_agent._drivers.sunspec.models import BASE_ADDRESSES, END_ID, MARKER, MODELS
-
-_MODELS_MAX = 200
-_ADDRESS_END = 0x10000
-_HEADER_SIZE = 2
+from edge_agent._drivers.sunspec.chain import HEADER_SIZE, Chain, Header, Headers
+from edge_agent._drivers.sunspec.connection import Connection, DeviceError, RefusalError
+from edge_agent._drivers.sunspec.models import MARKER, MODELS
 
 
-class Header(NamedTuple):
-    model_id: int
-    address: int
-    length: int
+class _Span(NamedTuple):
+    """Registers that one request reads, by their offsets in a model."""
+
+    start: int
+    end: int
 
 
 class Device:
     """A device's register map as it was at discovery. After a fault, discover it again."""
 
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection, chain: Chain, headers: Headers) -> None:
         self._connection = connection
-        self.base_address = _find_base(connection)
-        self.chain = _walk_chain(connection, self.base_address + len(MARKER))
-        self.headers: dict[int, Header] = {}
-        for header in self.chain:
-            # A second common model starts another device, such as a meter or the next inverter.
-            if header.model_id == 1 and self.headers.keys() - {1}:
-                if any(model_id > 100 for model_id in self.headers.keys() & MODELS.keys()):
-                    break
-                self.headers.clear()
-            self.headers.setdefault(header.model_id, header)
+        self._base_address = chain.base_address
+        self.headers = headers
+        self.unserved: dict[int, str] = {}  # Why, for each model that is listed but cannot be read.
+        self._spans: dict[int, list[_Span]] = {}  # Only of models that cannot be read whole.
+
+    @property
+    def has_gaps(self) -> bool:
+        return bool(self.unserved or self._spans)
 
     def read(self, model_id: int) -> Block:
-        """Read a model in one request, so that its values and scale factors belong together."""
+        """Read a model so that its values and scale factors belong together."""
         header = self.headers[model_id]
-        needed = max(point.offset + point.size for point in MODELS[model_id].values())
-        words = self._connection.read(header.address, min(needed, _HEADER_SIZE + header.length))
-        if words[:_HEADER_SIZE] != [model_id, header.length]:
-            raise DeviceError("has changed its register map")
-        return Block(words)
+        if model_id not in self._spans:
+            points = _point_spans(header)
+            try:
+                return self._gather(header, [_Span(0, points[-1].end)])
+            except RefusalError:
+                self._connection.read(header.address, HEADER_SIZE)  # If it refuses this too, it refuses all.
+                self._spans[model_id] = self._readable(header, points)
+        first, second = (self._gather(header, self._spans[model_id]) for _ in range(2))
+        if any(first.exponent(name) != second.exponent(name) for name in first.points):
+            raise DeviceError("changed a scale factor while it was being read")
+        return second
+
+    def read_if_served(self, model_id: int) -> Block | None:
+        """None if the device lacks this model, or answers for all but this one."""
+        if model_id not in self.headers or model_id in self.unserved:
+            return None
+        for _ in range(2):  # One lost reply must not cost a model.
+            try:
+                return self.read(model_id)
+            except MapChangedError:
+                raise
+            except DeviceError as fault:
+                if tuple(self._connection.read(self._base_address, len(MARKER))) != MARKER:
+                    raise
+                why = str(fault) if isinstance(fault, RefusalError) else "gives no usable answer"
+        self.unserved[model_id] = why
+        return None
 
     def write(self, block: Block, name: str, value: float, function: int) -> None:
         address = self.headers[block.model_id].address + block.points[name].offset
@@ -49,46 +67,37 @@ class Device:
         except RefusalError as refusal:
             raise RefusalError(f"{refusal} ({name})", refusal.code) from None
 
+    def _gather(self, header: Header, spans: list[_Span]) -> Block:
+        words = [0] * _point_spans(header)[-1].end
+        unread = set(range(len(words)))
+        for start, end in spans:
+            words[start:end] = self._connection.read(header.address + start, end - start)
+            unread -= set(range(start, end))
+        if words[:HEADER_SIZE] != [header.model_id, header.length]:
+            raise MapChangedError("has changed its register map")
+        return Block(words, frozenset(unread))
 
-def _find_base(connection: Connection) -> int:
-    faults: list[DeviceError] = []
-    for base in BASE_ADDRESSES:
+    def _readable(self, header: Header, points: list[_Span]) -> list[_Span]:
+        """By halving, the longest runs of these points that the device serves."""
+        whole = _Span(points[0].start, points[-1].end)
         try:
-            if tuple(connection.read(base, len(MARKER))) == MARKER:
-                return base
-        except UnreachableError:
-            raise
-        except DeviceError as fault:  # Some devices meet an unused address with silence.
-            faults.append(fault)
-    refusals = [fault for fault in faults if isinstance(fault, RefusalError)]
-    if len(faults) == len(BASE_ADDRESSES) and not refusals:
-        raise faults[0]
-    reason = f" (it {refusals[0]})" if refusals else ""
-    raise DeviceError(
-        f"shows no SunSpec marker at register 40000, 0 or 50000{reason}: "
-        "it may be asleep, have another unit id, or have SunSpec switched off"
+            self._connection.read(header.address + whole.start, whole.end - whole.start)
+        except RefusalError:
+            if len(points) == 1:
+                return []
+            half = len(points) // 2
+            left, right = self._readable(header, points[:half]), self._readable(header, points[half:])
+            return left + right
+        return [whole]
+
+
+class MapChangedError(DeviceError):
+    """The models are no longer where discovery found them."""
+
+
+def _point_spans(header: Header) -> list[_Span]:
+    """The header and each point that we use and the model's length has room for, in order."""
+    spans = (_Span(point.offset, point.offset + point.size) for point in MODELS[header.model_id].values())
+    return sorted(
+        [_Span(0, HEADER_SIZE), *(span for span in spans if span.end <= HEADER_SIZE + header.length)]
     )
-
-
-def _read_header(connection: Connection, address: int) -> list[int]:
-    try:
-        return connection.read(address, _HEADER_SIZE)
-    except DeviceError:  # Once more, or one lost reply would pass for the end of the chain.
-        return connection.read(address, _HEADER_SIZE)
-
-
-def _walk_chain(connection: Connection, address: int) -> list[Header]:
-    """Follow the models to the end marker, or to whatever the device has in its place."""
-    chain: list[Header] = []
-    while len(chain) < _MODELS_MAX and address + _HEADER_SIZE <= _ADDRESS_END:
-        try:
-            model_id, length = _read_header(connection, address)
-        except DeviceError:
-            if not chain:
-                raise
-            break
-        if model_id in (END_ID, 0) or address + _HEADER_SIZE + length > _ADDRESS_END:
-            break
-        chain.append(Header(model_id, address, length))
-        address += _HEADER_SIZE + length
-    return chain

@@ -5,6 +5,7 @@ export const STATE_TEXT = {
   local: "acting alone",
   infeasible: "limits not met",
   off: "not controlling",
+  asleep: "asleep",
   silent: "silent",
   unconfirmed: "not heard yet",
   unknown: "unknown",

@@ -42,6 +42,7 @@ function factsOf(agent) {
   const isFromPlant = agent.v_pu != null && !agent.mode; // Only it knows the voltage at a silent agent.
   return [
     [isFromPlant ? "Plant's voltage" : "Voltage", agent.v_pu == null ? "–" : `${voltage(agent)} p.u.`],
+    ...(agent.span_pu ? [["Phases", `${agent.span_pu.map((pu) => fixed(pu, 3)).join(" to ")} p.u.`]] : []),
     ["Active power", withUnit(agent.p_kw, 1, "kW")],
     ["Reactive power", withUnit(agent.q_kvar, 2, "kvar")],
     ["Set-point", withUnit(agent.setpoint_kvar, 2, "kvar")],

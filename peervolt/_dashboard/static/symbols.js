@@ -9,6 +9,7 @@ const SHAPES = {
   coordinated: { line: RING, solid: RING },
   local: { line: RING, solid: "M0-5a5 5 0 0 0 0 10Z" },
   off: { line: RING },
+  asleep: { line: "M-1-5.5A5.5 5.5 0 1 0 5.5 1 5 5 0 0 1-1-5.5Z" },
   infeasible: WARNING,
   silent: { line: "M-4.5-4.5l9 9M4.5-4.5l-9 9" },
   unconfirmed: WAITING,

@@ -97,7 +97,7 @@ export function updateTile({ element, parts, shape }, agent, { isSelected, isFla
     tabindex: isSelected ? 0 : -1,
   });
   write(parts.title, describe(agent));
-  const looksFine = agent.state === "coordinated" || agent.state === "off";
+  const looksFine = ["coordinated", "off", "asleep"].includes(agent.state);
   showSymbol(parts.symbol, isFlagged && looksFine ? "warning" : agent.state);
   showBar(parts, shape.bar, agent);
   if (parts.mode) {
