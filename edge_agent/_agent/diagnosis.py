@@ -23,6 +23,8 @@ def diagnose(
         problems["the inverter's readings are not plausible and are ignored"] = None
     elif terminal.latest(now_s) is None:
         problems["no fresh reading from the inverter"] = None
+    elif terminal.obedience.ignores_limit:
+        problems["the inverter's active power stays above its limit"] = None
     elif terminal.following.stuck:
         problems["the inverter's reactive power does not follow the set-point"] = None
     for peer, channel in links.channels.items():

@@ -27,10 +27,7 @@ class Obedience:
     def judge(self, limit_kw: float | None, p_kw: float) -> None:
         """About once a period, with a limit that has had time to act."""
         is_falling, self._p_kw = p_kw < self._p_kw - _FALLING * self._size_kw, p_kw
-        if limit_kw is None:
-            if not self.doubted:  # No limit, no proof that it has come round.
-                self._strikes = 0
-        elif p_kw <= limit_kw + _TOLERANCE * self._size_kw:
+        if limit_kw is None or p_kw <= limit_kw + _TOLERANCE * self._size_kw:
             self._strikes = 0
         elif not is_falling:
             self._strikes += 1

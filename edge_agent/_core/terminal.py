@@ -7,6 +7,7 @@ from edge_agent._core.effects import Apply
 from edge_agent._core.following import Following
 from edge_agent._core.guard import HOLD_PERIODS, capability, guard
 from edge_agent._core.limits import POWER_MAX, Limits
+from edge_agent._core.obedience import Obedience
 from edge_agent._core.reading import Reading
 from edge_agent._core.setpoint import Capability, Setpoint
 
@@ -21,6 +22,7 @@ class Terminal:
         self.limits = limits
         self.span_kvar = limits.q_max_kvar - limits.q_min_kvar
         self.following = Following(self.span_kvar)
+        self.obedience = Obedience(limits.size_kw)
         self.history: deque[tuple[float, Reading]] = deque(maxlen=_READINGS_KEPT)
         self.implausible = False  # Whether the newest reading was thrown away.
         self.asleep_since_s: float | None = None
@@ -32,6 +34,7 @@ class Terminal:
         self._q_plausible_kvar = 10 + 3 * size_kva if size_kva else POWER_MAX  # A meter has no size.
         self._ramping = False
         self._judge_after_s = inf
+        self._obey_after_s = -inf
 
     def take(self, reading: Reading, now_s: float) -> None:
         self.implausible = not self._is_plausible(reading)
@@ -51,6 +54,8 @@ class Terminal:
 
     def capability(self, reading: Reading) -> Capability:
         """What a controller may plan with."""
+        if self.obedience.ignores_limit:
+            reading = reading._replace(takes_limit=False)
         low, high, limit_min_kw, peak_kw = capability(self.limits, reading)
         return Capability(*self.following.narrow(low, high), limit_min_kw, peak_kw)
 
@@ -62,6 +67,11 @@ class Terminal:
         if now_s >= self._judge_after_s:
             self.following.judge(self.setpoint.q_kvar, reading.q_kvar)
             self._judge_after_s = inf
+        if now_s >= self._obey_after_s:
+            self.obedience.judge(self.setpoint.limit_kw, reading.p_kw)
+            self._obey_after_s = now_s + self._period_s / 2
+        if self.obedience.ignores_limit:  # Only a limit that stays can show that it is heeded again.
+            request = Setpoint(request.q_kvar, self.setpoint.limit_kw)
         effect = guard(request, self.limits, reading, self._period_s)
         q_kvar = self._ramp(effect.q_kvar, now_s) if self._ramping else effect.q_kvar
         self.requested = Setpoint(q_kvar, effect.limit_kw)
