@@ -13,7 +13,8 @@ x-service: &service
 
 x-client: &client
   <<: *service
-  depends_on: {broker: {condition: service_healthy}}
+  depends_on:
+    broker: {condition: service_healthy}
   healthcheck:
     test: [CMD-SHELL, "find /tmp/alive -newermt '-10 seconds' | grep -q ."]
     interval: 5s
@@ -89,6 +90,7 @@ services:
     pull_policy: never
     command: >-
       peervolt dashboard syslab --demo-controls --host 0.0.0.0 --port 8080 --published-on-loopback
+      --published-port ${PEERVOLT_PORT:-8080}
       --broker mqtt://broker:1883 --allow-plaintext --username visitor --password-file /run/secret/password
     ports: ["127.0.0.1:${PEERVOLT_PORT:-8080}:8080"]
     volumes:

@@ -6,7 +6,7 @@ RUN apt-get update \
     && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends mosquitto mosquitto-clients \
     && rm -rf /var/lib/apt/lists/*
 
-COPY broker/broker-health broker/broker-demo /usr/local/bin/
+COPY broker/broker-announce broker/broker-health broker/broker-demo /usr/local/bin/
 # A copy made on Windows may have CRLF line ends, with which no script starts.
 RUN sed -i 's/\r$//' /usr/local/bin/broker-* && chmod 755 /usr/local/bin/broker-*
 

@@ -3,10 +3,10 @@
 import ipaddress
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 from urllib.parse import urlsplit
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from edge_agent._base import Settings, validate
 
@@ -15,6 +15,10 @@ SPARES_MAX = 4
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 _FILE_KEYS = ("password_file", "ca_file", "cert_file", "key_file")
 _URL_FORM = "write mqtts://HOST[:PORT], or mqtt://HOST[:PORT] without TLS"
+
+
+# One URL may stand without brackets. That also keeps a password typed into it out of a fault's text.
+Urls = Annotated[tuple[str, ...], BeforeValidator(lambda urls: (urls,) if isinstance(urls, str) else urls)]
 
 
 class Address(NamedTuple):
@@ -64,7 +68,7 @@ def _may_hold_secret(url: str) -> bool:
 
 class BrokerConfig(Settings):
     url: str = "mqtt://127.0.0.1:1883"
-    spares: tuple[str, ...] = ()  # More brokers, in use beside the first, with the same login.
+    spares: Urls = ()  # More brokers, in use beside the first, with the same login.
     username: str | None = Field(default=None, min_length=1, max_length=1000)
     password_file: Path | None = None
     ca_file: Path | None = None  # Left out: the system's authorities.

@@ -3,6 +3,7 @@
 from peervolt._access.accounts import (
     OBSERVER,
     PLANT,
+    REGISTRAR,
     VISITOR,
     Account,
     accounts_for,
@@ -20,6 +21,7 @@ from peervolt._access.recipes import recipe
 __all__ = [
     "OBSERVER",
     "PLANT",
+    "REGISTRAR",
     "VISITOR",
     "Account",
     "accounts_for",

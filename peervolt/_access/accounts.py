@@ -17,6 +17,7 @@ from peervolt._access.recipes import recipe
 PLANT = "plant"
 OBSERVER = "observer"
 VISITOR = "visitor"  # An observer that may also send demo commands.
+REGISTRAR = "registrar"  # On a broker's own machine, to say which gateways are retired.
 
 _PLAIN_NAME = re.compile(r"[a-z0-9]+([_-][a-z0-9]+)*")
 _SLUG_LENGTH_MAX = 40  # With a prefix and a digest, it fits a host name and a certificate's common name.

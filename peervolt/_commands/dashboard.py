@@ -43,6 +43,12 @@ def run(
             help="Need no token, in a container whose port is published on 127.0.0.1 only.",
         ),
     ] = False,
+    published_port: Annotated[
+        int | None,
+        typer.Option(
+            min=0, max=65535, metavar="N", help="The port to name in the log, if a container's differs."
+        ),
+    ] = None,
     demo_controls: Annotated[
         bool, typer.Option("--demo-controls", help="Let visitors command a simulated plant.")
     ] = False,
@@ -74,4 +80,15 @@ def run(
     feeder = None if scenario is None else options.load(scenario, None, overrides)
     start_logging("dashboard", log_format)
     with stop_on_signals() as stop:
-        asyncio.run(serve(feeder, config, gate, host=host, port=port, demo_controls=demo_controls, stop=stop))
+        asyncio.run(
+            serve(
+                feeder,
+                config,
+                gate,
+                host=host,
+                port=port,
+                published_port=published_port,
+                demo_controls=demo_controls,
+                stop=stop,
+            )
+        )

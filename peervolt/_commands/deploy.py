@@ -30,14 +30,41 @@ def run(
             help="Revoke this gateway's or client's credentials and make new ones; undoes --retire. Repeats.",
         ),
     ] = None,
+    unset: Annotated[
+        list[str] | None,
+        typer.Option("--unset", metavar="KEY", help="Forget an earlier run's --set of this key. Repeats."),
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what would change, and write nothing.")
+    ] = False,
 ) -> None:
-    """Write a bundle for each gateway and one for the broker, and a Compose file for a laptop."""
-    from peervolt._deploy import deploy, laptop_files, report
+    """Write a bundle for each gateway and each broker, and a Compose file for a laptop.
 
-    loaded = load(scenario, controller, overrides)
-    changes = overrides_of(controller, overrides)
-    laptop = laptop_files(loaded, scenario, changes)
-    outcome = deploy(loaded, out, laptop, renew=renew, retire=retire or (), replace=replace or ())
-    arguments = shlex.join([scenario, *(f"--set={change}" for change in changes)])
-    for line in report(loaded, arguments, out, outcome):
+    The directory remembers --set and --controller for later runs.
+    """
+    from peervolt._deploy import deploy, laptop_files, remembered_overrides, report
+    from plant_sim._input import combine_overrides
+
+    earlier, given = remembered_overrides(out), overrides_of(controller, overrides)
+    changes = combine_overrides(earlier, given, unset or ())
+    # Said first, so that a fault which one of them causes can be traced to it.
+    if remembered := [change for change in changes if change in earlier and change not in given]:
+        print(f"Remembered, until --unset KEY: {_flags(remembered)}")
+    loaded = load(scenario, None, changes)
+    outcome = deploy(
+        loaded,
+        out,
+        laptop_files(loaded, scenario, changes),
+        overrides=changes,
+        dry_run=dry_run,
+        renew=renew,
+        retire=retire or (),
+        replace=replace or (),
+    )
+    arguments = f"{shlex.quote(scenario)} {_flags(changes)}".rstrip()
+    for line in report(loaded, arguments, out, outcome, dry_run=dry_run):
         print(line)
+
+
+def _flags(overrides: list[str]) -> str:
+    return shlex.join(f"--set={override}" for override in overrides)

@@ -29,6 +29,7 @@ async def serve(
     port: int,
     demo_controls: bool,
     stop: Stop,
+    published_port: int | None = None,
 ) -> None:
     watch = Watch(monotonic(), scenario)
     with closing(Listener(watch, broker)) as listener:
@@ -37,7 +38,7 @@ async def serve(
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
         await runner.setup()
         try:
-            print(f"Dashboard: {await _listen(runner, host, port)}", flush=True)
+            print(f"Dashboard: {await _listen(runner, host, port, published_port)}", flush=True)
             listening = asyncio.create_task(listener.run())
             while not (stop.asked or listening.done()):
                 await asyncio.sleep(_STOP_POLL_S)
@@ -47,7 +48,7 @@ async def serve(
             await runner.cleanup()
 
 
-async def _listen(runner: web.AppRunner, host: str, port: int) -> str:
+async def _listen(runner: web.AppRunner, host: str, port: int, published_port: int | None) -> str:
     """Returns the address to open."""
     try:
         await web.TCPSite(runner, host, port).start()
@@ -56,7 +57,7 @@ async def _listen(runner: web.AppRunner, host: str, port: int) -> str:
         why = "the port is in use; choose another with --port" if taken else error
         raise RunError(f"the dashboard cannot listen on {host} port {port}: {why}") from None
     shown = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    return f"http://{f'[{shown}]' if ':' in shown else shown}:{runner.addresses[0][1]}/"
+    return f"http://{f'[{shown}]' if ':' in shown else shown}:{published_port or runner.addresses[0][1]}/"
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:

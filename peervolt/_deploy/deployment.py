@@ -10,30 +10,36 @@ from edge_agent._base import InputError, Problem
 from edge_agent._settings import BrokerConfig
 from peervolt._access import accounts_for, agent_user, bridge_user, slug
 from peervolt._deploy.agents import plan_gateways
+from peervolt._deploy.brokers import BrokerBundler, broker_names
 from peervolt._deploy.bundles import Bundler
+from peervolt._deploy.changes import changed_settings
 from peervolt._deploy.folder import Files, plan_update, under
 from peervolt._deploy.ledger import Ledger
 from plant_sim._input import some
 from plant_sim._model import Scenario
 from plant_sim._planning import Plan
 
-BROKER, LAPTOP = "broker", "laptop"
+LAPTOP = "laptop"
+_GATEWAYS, _CLIENTS = "gateways", "clients"
 
 
 def gateway_folder(name: str) -> str:
-    return f"gateways/{slug(name)}"
+    return f"{_GATEWAYS}/{slug(name)}"
 
 
 def client_folder(user: str) -> str:
-    return f"clients/{user}"
+    return f"{_CLIENTS}/{user}"
 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
     plan: Plan
     logins: Mapping[str, BrokerConfig]  # Of the accounts that are no gateway.
-    new: frozenset[str]  # Folders.
+    brokers: Sequence[str]  # Folders, as are the next two.
+    new: frozenset[str]
     changed: frozenset[str]
+    changed_settings: Sequence[str]
+    may_lack_overrides: bool  # The directory is from a release that did not remember them.
     retired: Sequence[str]
     dropped: Sequence[str]  # Gateways that have left the scenario, but are not retired.
     edited: Sequence[str]
@@ -45,11 +51,13 @@ def deploy(
     out: Path,
     laptop: Files,
     *,
+    overrides: Sequence[str] = (),
+    dry_run: bool = False,
     renew: bool = False,
     retire: Sequence[str] = (),
     replace: Sequence[str] = (),
 ) -> Outcome:
-    """Nothing is written unless all of it can be."""
+    """Nothing is written unless all of it can be. `overrides`, already in `scenario`, are remembered."""
     if out.exists() and not out.is_dir():
         raise InputError("--out", f"{out} is a file; give a directory")
     ledger = Ledger(out, scenario.name)
@@ -65,37 +73,50 @@ def deploy(
     bundler = Bundler(scenario.name, scenario.broker, ledger)
     bundles = {gateway_folder(name): bundler.gateway(config) for name, config in plan.configs.items()}
     bundles |= {client_folder(user): bundler.client(user) for user in clients}
-    bundles[BROKER] = bundler.broker(accounts)
+    brokers = broker_names(scenario.broker)
+    for index, folder in enumerate(brokers):
+        bundles[folder] = BrokerBundler(scenario.name, scenario.broker, index, ledger).bundle(accounts)
     files = under(LAPTOP, laptop)
     for folder, bundle in bundles.items():
         files |= under(folder, bundle)
 
     update = plan_update(out, files, record.written)
-    ledger.save()  # First, so that no bundle ever holds a secret that a crash made us forget.
-    for folder in bundles:
-        (out / folder).mkdir(mode=0o700, parents=True, exist_ok=True)
-    update.apply(out)
-
-    before, record.written = record.written, {name: file.digest for name, file in files.items()}
-    differing = {_folder_of(name) for name, _ in before.items() ^ record.written.items()}
+    before, digests = record.written, {name: file.digest for name, file in files.items()}
+    differing = {_folder_of(name) for name, _ in before.items() ^ digests.items()}
     new = {*bundles, LAPTOP} - set(map(_folder_of, before))
-    record.gateways = list(dict.fromkeys([*record.gateways, *plan.configs]))
-    ledger.save()
-    return Outcome(
+    configs = {name: f"{gateway_folder(name)}/agent.toml" for name in plan.configs}
+    outcome = Outcome(
         plan=plan,
         logins={user: bundler.login(user) for user in clients},
+        brokers=brokers,
         new=frozenset(new),
         changed=frozenset(differing - new),
+        changed_settings=changed_settings(
+            {name: (out / file, files[file].data) for name, file in configs.items() if file in update.write},
+            len(configs),
+        ),
+        may_lack_overrides=bool(before) and record.overrides is None,
         retired=record.retired,
         dropped=[name for name in record.gateways if name not in plan.configs and name not in record.retired],
         edited=update.edited,
         first_expiry=ledger.first_expiry(),
     )
+    if dry_run:
+        return outcome
+
+    record.overrides = list(overrides)
+    ledger.save()  # First, so that no bundle ever holds a secret that a crash made us forget.
+    for folder in bundles:
+        (out / folder).mkdir(mode=0o700, parents=True, exist_ok=True)
+    update.apply(out)
+    record.written, record.gateways = digests, list(dict.fromkeys([*record.gateways, *plan.configs]))
+    ledger.save()
+    return outcome
 
 
 def _folder_of(path: str) -> str:
     top, below, *_ = path.split("/")
-    return top if top in (BROKER, LAPTOP) else f"{top}/{below}"
+    return f"{top}/{below}" if top in (_GATEWAYS, _CLIENTS) else top
 
 
 def _revoke(ledger: Ledger, retire: Sequence[str], replace: Sequence[str]) -> None:

@@ -9,6 +9,7 @@ import tomli_w
 from edge_agent._settings import BrokerConfig
 from peervolt._access import PLANT, VISITOR, accounts_for, acl_text, agent_user, mosquitto_config_text
 from peervolt._demo import default_speed
+from peervolt._deploy.brokers import broker_names
 from peervolt._deploy.bundles import config_file
 from peervolt._deploy.folder import File, Files, under
 from peervolt._deploy.software import all_software, render
@@ -31,9 +32,12 @@ def laptop_files(scenario: Scenario, reference: str, overrides: Sequence[str]) -
         "mosquitto.conf": File.text(mosquitto_config_text(*broker_lines)),
         "acl": File.text(acl_text(accounts_for(scenario.name, configs, demo=True))),
     }
+    brokers = broker_names(scenario.broker)
+    urls = [f"mqtt://{name}:1883" for name in brokers]
     for user, config in zip(agents, configs, strict=True):
         login = BrokerConfig(
-            url="mqtt://broker:1883",
+            url=urls[0],
+            spares=tuple(urls[1:]),
             username=user,
             password_file=Path("/run/secret/password"),
             allow_plaintext=True,
@@ -47,6 +51,8 @@ def laptop_files(scenario: Scenario, reference: str, overrides: Sequence[str]) -
         demo |= under("scenario", _scenario_files(tables, base))
     compose = render(
         "laptop-compose",
+        brokers=brokers,
+        broker_flags=" ".join(f"--broker {url}" for url in urls),
         agents=agents,
         users=[PLANT, VISITOR, *agents],
         speed=f"{speed:g}",

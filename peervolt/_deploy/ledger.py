@@ -1,4 +1,4 @@
-"""What stays with the operator between runs: each account's credentials, and what was written."""
+"""What stays with the operator between runs: each account's credentials, `--set`, and what was written."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -15,6 +15,7 @@ from peervolt._deploy.folder import GIT_IGNORE, IN_THE_WAY, File, write_file
 
 AUTHORITY = "authority"
 
+_LEDGER = f"{AUTHORITY}/ledger.json"
 _BYTES_MAX = 256 * 2**20
 _RESTORE = "Restore it from your backup, or start afresh in another directory, with new bundles for all"
 
@@ -37,6 +38,7 @@ class _Record(BaseModel):
 
     format: Literal[1]
     feeder: str
+    overrides: list[str] | None = None  # Each `--set` that stands. The first release kept none.
     ca_certificate: str | None = None
     holders: dict[str, _Holder] = {}  # By user.
     gateways: list[str] = []  # Every one that has ever had a bundle.
@@ -46,32 +48,35 @@ class _Record(BaseModel):
     written: dict[Annotated[str, AfterValidator(_check_inside)], str] = {}  # Each file's digest.
 
 
+def _read(file: Path) -> _Record:
+    try:
+        return _Record.model_validate_json(decode(read_bytes(file, _BYTES_MAX), str(file)))
+    except ValidationError as error:
+        newer = any(fault["loc"] == ("format",) and fault["type"] != "missing" for fault in error.errors())
+        text = "is not in format 1; upgrade peervolt" if newer else f"is damaged. {_RESTORE}"
+        raise InputError(str(file), text) from None
+
+
+def remembered_overrides(out: Path) -> list[str]:
+    return (_read(out / _LEDGER).overrides or []) if (out / _LEDGER).is_file() else []
+
+
 class Ledger:
     """Hands out credentials, making those that are missing. Nothing reaches the disk before `save`."""
 
     def __init__(self, out: Path, feeder: str) -> None:
-        self._file = out / AUTHORITY / "ledger.json"
+        self._file = out / _LEDGER
         self._key_file = out / AUTHORITY / "ca.key"
         if (out / AUTHORITY).is_file():
             raise InputError(str(out / AUTHORITY), IN_THE_WAY)
         self._new_key: str | None = None
         self._in_use: set[str] = set()
-        self.record = self._read() if self._file.exists() else _Record(format=1, feeder=feeder)
+        self.record = _read(self._file) if self._file.exists() else _Record(format=1, feeder=feeder)
         if self.record.feeder != feeder:
             text = f'holds the feeder "{self.record.feeder}", not "{feeder}"; give each its own directory'
             raise InputError(str(out), text)
         if self.record.ca_certificate is None and self._key_file.exists():
             raise InputError(str(self._file), f"is missing, though ca.key is there. {_RESTORE}")
-
-    def _read(self) -> _Record:
-        try:
-            return _Record.model_validate_json(decode(read_bytes(self._file, _BYTES_MAX), str(self._file)))
-        except ValidationError as error:
-            newer = any(
-                fault["loc"] == ("format",) and fault["type"] != "missing" for fault in error.errors()
-            )
-            text = "is not in format 1; upgrade peervolt" if newer else f"is damaged. {_RESTORE}"
-            raise InputError(str(self._file), text) from None
 
     @cached_property
     def _authority(self) -> Authority:

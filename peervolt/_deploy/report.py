@@ -8,7 +8,7 @@ from pathlib import Path
 from edge_agent._settings import PlantDriverConfig
 from peervolt._access import OBSERVER, PLANT, slug
 from peervolt._deploy.agents import odd_nominals
-from peervolt._deploy.deployment import BROKER, LAPTOP, Outcome, client_folder, gateway_folder
+from peervolt._deploy.deployment import LAPTOP, Outcome, client_folder, gateway_folder
 from peervolt._deploy.ledger import AUTHORITY
 from plant_sim._input import some
 from plant_sim._model import Scenario
@@ -16,17 +16,21 @@ from plant_sim._model import Scenario
 _RENEW_AHEAD = timedelta(days=90)
 
 
-def report(scenario: Scenario, arguments: str, out: Path, outcome: Outcome) -> Iterator[str]:
+def report(
+    scenario: Scenario, arguments: str, out: Path, outcome: Outcome, *, dry_run: bool
+) -> Iterator[str]:
     """`arguments` is how a command line names this scenario."""
     count = len(outcome.plan.configs)
     yield (
         f"{scenario.name}: {count} gateway{'s' * (count != 1)} running {outcome.plan.controller}, "
-        f"broker at {scenario.broker.address}, in {out}"
+        f"broker at {' and at '.join(map(str, scenario.broker.addresses))}, in {out}"
     )
     yield from (f"  {line}" for line in _changes(outcome))
     yield ""
     yield from _notes(scenario, out, outcome)
-    if outcome.new | outcome.changed:
+    if dry_run:
+        yield "\nThis was a dry run: nothing is written."
+    elif outcome.new | outcome.changed:
         yield ""
         yield from _next_steps(arguments, out, outcome)
 
@@ -36,7 +40,7 @@ def _changes(outcome: Outcome) -> Iterator[str]:
         gateway_folder(name): name if slug(name) == name else f"{name} ({gateway_folder(name)})"
         for name in outcome.plan.configs
     }
-    others = [BROKER, *map(client_folder, outcome.logins), LAPTOP]
+    others = [*outcome.brokers, *map(client_folder, outcome.logins), LAPTOP]
     for word, folders in (("new", outcome.new), ("changed", outcome.changed)):
         # Every one is named, because each is a gateway to visit.
         if names := [name for folder, name in gateways.items() if folder in folders]:
@@ -50,6 +54,9 @@ def _changes(outcome: Outcome) -> Iterator[str]:
         yield f"unchanged gateways: {len(same)}"
     if outcome.retired:
         yield f"retired: {', '.join(outcome.retired)}"
+    if outcome.changed_settings:
+        yield "changed settings:"
+        yield from (f"  {line}" for line in outcome.changed_settings)
 
 
 def _notes(scenario: Scenario, out: Path, outcome: Outcome) -> Iterator[str]:
@@ -59,6 +66,18 @@ def _notes(scenario: Scenario, out: Path, outcome: Outcome) -> Iterator[str]:
         yield (
             f"The scenario has no [broker] url, so gateways look for a host called {address.host}. "
             "Give the broker's machine that name, or --set broker.url=mqtts://HOST."
+        )
+    if len({one.host for one in scenario.broker.addresses}) < len(outcome.brokers):
+        yield "Brokers on one machine fail together, and install.sh sets up only one on each."
+    if outcome.may_lack_overrides and outcome.changed_settings:
+        yield (
+            "The release that wrote this directory did not remember --set. "
+            "If a change above is not meant, run this again with the earlier --set before you install."
+        )
+    if outcome.retired:
+        yield (
+            f"No longer watched: {', '.join(outcome.retired)}. Nobody measures or holds the voltage there, "
+            "and the inverter follows its own settings. Stop the gateway, and tell the household."
         )
     if not address.tls:
         yield "TLS is off: whoever is on the network can read every password and forge any message."
@@ -88,14 +107,16 @@ def _notes(scenario: Scenario, out: Path, outcome: Outcome) -> Iterator[str]:
 def _next_steps(arguments: str, out: Path, outcome: Outcome) -> Iterator[str]:
     def login(user: str) -> str:
         config = outcome.logins[user]
-        words = ["--broker", config.url, "--username", user] + ["--allow-plaintext"] * config.allow_plaintext
+        words = [word for one in config.each() for word in ("--broker", one.url)]
+        words += ["--username", user] + ["--allow-plaintext"] * config.allow_plaintext
         for key, value in config:
             if isinstance(value, Path):
                 words += [f"--{key.replace('_', '-')}", str(out / client_folder(user) / value)]
         return shlex.join(words)
 
-    yield "Copy each new or changed bundle to its machine, the broker's first, and there: sudo ./install.sh"
-    if BROKER in outcome.new:
+    first = "the brokers' first, one at a time" if len(outcome.brokers) > 1 else "the broker's first"
+    yield f"Copy each new or changed bundle to its machine, {first}, and there: sudo ./install.sh"
+    if outcome.new.intersection(outcome.brokers):
         yield f"Watch the feeder:\n  peervolt dashboard {arguments} {login(OBSERVER)}"
         if PLANT in outcome.logins:
             yield f"Play the simulated plant:\n  plant-sim run {arguments} {login(PLANT)}"

@@ -47,9 +47,8 @@ def agent_software() -> Files:
 
 
 def broker_software() -> Files:
-    return _recipes(
-        "broker/Dockerfile", "broker/broker-demo", "broker/broker-health", "broker/broker-watched"
-    )
+    scripts = (f"broker/broker-{name}" for name in ("announce", "demo", "health", "watched"))
+    return _recipes("broker/Dockerfile", *scripts)
 
 
 def all_software() -> Files:

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from edge_agent._base import Settings
-from edge_agent._settings import Address, parse_url
+from edge_agent._settings import SPARES_MAX, Address, Urls, check_distinct, parse_url
 
 DEFAULT_URL = "mqtts://peervolt-broker:8883"
 
@@ -31,8 +31,14 @@ def _check_host(host: str) -> str:
     return str(address)
 
 
+def _address_of(url: str) -> Address:
+    address = parse_url(url)
+    return address._replace(host=_check_host(address.host))
+
+
 class BrokerSettings(Settings):
     url: str | None = None  # Where gateways reach the broker.
+    spares: Urls = ()  # The URLs of more brokers, each independent of the others.
     other_names: tuple[Annotated[str, AfterValidator(_check_host)], ...] = Field(default=(), max_length=50)
     auth: Literal["password", "certificate"] = "password"
     allow_plaintext: bool = False
@@ -44,15 +50,29 @@ class BrokerSettings(Settings):
             address = self.address
         except ValueError as error:
             raise ValueError(f"url is not allowed: {error}") from None
-        if not (address.tls or address.is_loopback or self.allow_plaintext):
-            raise ValueError(
-                f"{address} is not encrypted; use mqtts://, or on a private network allow_plaintext = true"
-            )
+        try:
+            addresses = self.addresses
+            check_distinct(addresses)
+        except ValueError as error:
+            raise ValueError(f"spares is not allowed: {error}") from None
+        if len(self.spares) > SPARES_MAX:
+            raise ValueError(f"give at most {SPARES_MAX} spares")
+        for one in addresses:
+            if not (one.tls or one.is_loopback or self.allow_plaintext):
+                raise ValueError(
+                    f"{one} is not encrypted; use mqtts://, or on a private network allow_plaintext = true"
+                )
+            if one.tls != address.tls:
+                raise ValueError(f"{address} and {one} share their logins: use TLS for both or neither")
         if self.auth == "certificate" and not address.tls:
             raise ValueError('auth = "certificate" needs an mqtts:// URL')
         return self
 
     @property
     def address(self) -> Address:
-        address = parse_url(DEFAULT_URL if self.url is None else self.url)
-        return address._replace(host=_check_host(address.host))
+        return _address_of(DEFAULT_URL if self.url is None else self.url)
+
+    @property
+    def addresses(self) -> list[Address]:
+        """The first broker's, and then the spares'."""
+        return [self.address, *map(_address_of, self.spares)]

@@ -26,7 +26,8 @@ def mqtt_driver(prefix):
 def out(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("street")
     scenario = street_file(folder / "street.toml", HOUSES)
-    deploy(folder / "out", f"broker.auth={request.param}", scenario=scenario)
+    spare = 'broker.spares=["mqtts://spare.lan"]'
+    deploy(folder / "out", f"broker.auth={request.param}", spare, scenario=scenario)
     return folder / "out"
 
 
@@ -151,6 +152,11 @@ def test_turning_tls_off_is_explicit_and_said(tmp_path):
         (["broker.url=mqtts://me:hunter2@broker.lan"], "holds no user name"),
         (['broker.other_names=["a b"]'], "give a host name"),
         (["broker.url=mqtt://localhost", "broker.auth=certificate"], "needs an mqtts://"),
+        (['broker.spares=["mqtts://me:hunter2@b.lan"]'], "spares is not allowed: a URL holds no user"),
+        (['broker.spares=["mqtts://Peervolt-Broker"]'], "is given twice"),
+        (['broker.spares=["mqtt://b.lan"]'], "not encrypted"),
+        (['broker.spares=["mqtt://localhost"]'], "TLS for both or neither"),
+        (["broker.spares=mqtts://me:hunter2@b.lan"], "spares"),
         (["control.controller=central"], "runs on no gateway"),
         ([f"inverters.{name}.driver={mqtt_driver('shed')}" for name in ("pv1", "pv2")], "pv1 and pv2"),
     ],

@@ -9,18 +9,19 @@ import subprocess
 from contextlib import closing, contextmanager
 
 import pytest
-from support.broker import Spy, free_port, listens, need_mosquitto, wait_until
+from support.broker import Spy, free_port, listens, need_mosquitto, turn_until, wait_until
 from support.deployment import deploy
+from support.live import Process
 
 from edge_agent._agent.config import load_config
 from edge_agent._broker.connection import Connection
 
 
 @contextmanager
-def broker_of(out, port):
-    conf = out.parent / "as-this-user.conf"
-    conf.write_text(f"user {getpass.getuser()}\n" + (out / "broker/mosquitto.conf").read_text())
-    with subprocess.Popen([need_mosquitto(), "-c", conf], cwd=out / "broker") as process:
+def broker_of(out, port, folder="broker"):
+    conf = out.parent / f"{folder}-as-this-user.conf"
+    conf.write_text(f"user {getpass.getuser()}\n" + (out / folder / "mosquitto.conf").read_text())
+    with subprocess.Popen([need_mosquitto(), "-c", conf], cwd=out / folder) as process:
         try:
             wait_until(lambda: listens(port))
             yield
@@ -102,3 +103,25 @@ def test_the_brokers_certificate_passes_strict_checks_for_its_names_only(tmp_pat
         ):
             with pytest.raises(ssl.SSLCertVerificationError):
                 handshake(ca_file, name)
+
+
+@pytest.mark.parametrize("auth", ["password", "certificate"])
+def test_each_broker_admits_the_gateways_and_announces_the_retired_so_that_nobody_waits(tmp_path, auth):
+    out, first, spare = tmp_path / "out", free_port(), free_port()
+    urls = [f"mqtts://127.0.0.1:{port}" for port in (first, spare)]
+    deploy(out, f"broker.url={urls[0]}", f'broker.spares=["{urls[1]}"]', f"broker.auth={auth}")
+    assert "No longer watched: pv2" in deploy(out, retire=["pv2"])
+    login = load_config(out / "gateways/pv1/agent.toml").broker
+    with broker_of(out, first), broker_of(out, spare, "broker-2"):
+        with closing(Connection(login, "pv1")) as connection:
+            turn_until(lambda: connection.brokers == dict.fromkeys(urls, True), connection)
+        for folder in ("broker", "broker-2"):
+            subprocess.run(["software/broker/broker-announce"], cwd=out / folder, check=True, timeout=30)
+        files = (
+            ["--password-file=password"]
+            if auth == "password"
+            else ["--cert-file=client.crt", "--key-file=client.key"]
+        )
+        flags = [f"--broker={urls[auth == 'password']}", "--username=plant", "--ca-file=ca.crt", "--wait=2"]
+        with Process(out / "clients/plant", "plant_sim", "run", "syslab", *flags, *files) as plant:
+            plant.wait_for("starting without pv1, battery,")

@@ -9,6 +9,7 @@ from support.deployment import contents, deploy, street_file
 
 from edge_agent._agent.config import load_config
 from edge_agent._base.problems import InputError
+from plant_sim import load_scenario
 
 HOUSES = ["anna", "berta", "carla", "dagny", "erika"]
 CERTIFICATES = "broker.auth=certificate"
@@ -143,3 +144,49 @@ def test_a_first_run_overwrites_nothing(tmp_path, name):
     with pytest.raises(InputError, match="something else is there"):
         deploy(tmp_path)
     assert contents(tmp_path) == {name: b"mine"}
+
+
+def limit_of(out):
+    return load_config(out / "gateways/pv1/agent.toml").limits.v_max_pu
+
+
+def test_settings_are_remembered_until_they_are_changed_or_unset_and_each_change_is_shown(tmp_path):
+    deploy(tmp_path, "grid.v_max_pu=1.04", controller="sweep")
+    printed = deploy(tmp_path)
+    assert "nothing changed" in printed and "--set=grid.v_max_pu=1.04" in printed
+    assert "limits.v_max_pu: 1.04 -> 1.03 (every gateway)" in deploy(tmp_path, "grid . v_max_pu = 1.03")
+    assert limit_of(tmp_path) == 1.03
+
+    before = contents(tmp_path)
+    assert "1.03 -> 1.05" in deploy(tmp_path, unset=["grid.v_max_pu"], dry_run=True)
+    assert contents(tmp_path) == before
+    deploy(tmp_path, unset=["grid"])
+    assert "running sweep" in deploy(tmp_path) and limit_of(tmp_path) == 1.05
+    with pytest.raises(InputError, match=r"'grid' was not set; these were: control\.controller"):
+        deploy(tmp_path, unset=["grid"])
+
+
+def test_a_change_in_the_scenarios_file_is_shown_too(tmp_path):
+    out, file = tmp_path / "out", tmp_path / "street.toml"
+    deploy(out, scenario=street_file(file, HOUSES))
+    printed = deploy(out, scenario=street_file(file, [*HOUSES, "frida"], "v_min_pu = 0.9"))
+    assert "limits.v_min_pu: 0.95 -> 0.9 (anna, berta, carla, dagny, erika)" in printed
+    assert "sweep: planned anew (dagny, erika)" in printed
+
+
+def test_a_directory_that_remembers_nothing_says_so_beside_the_change(tmp_path):
+    deploy(tmp_path, "grid.v_max_pu=1.04")
+    with_ledger(overrides=None)(tmp_path)
+    printed = deploy(tmp_path)
+    assert "1.04 -> 1.05" in printed and "did not remember --set" in printed
+
+
+def test_a_remembered_path_and_list_mean_the_same_later(tmp_path, monkeypatch):
+    (tmp_path / "sun.csv").write_text("time_s,sun\n0,0.25\n600,1\n")
+    monkeypatch.chdir(tmp_path)
+    events = ["events=[]", 'events.0={at_s=1,kill="pv1"}', 'events.1={at_s=9,restart="pv1"}']
+    deploy(tmp_path / "out", "profiles=sun.csv", "inverters.pv1.profile=sun", *events)
+    monkeypatch.chdir(tmp_path / "out")
+    deploy(tmp_path / "out", 'events.0={at_s=2,kill="pv1"}')
+    scenario = load_scenario(tmp_path / "out/laptop/compose/demo/scenario/scenario.toml")
+    assert [event.at_s for event in scenario.events] == [2, 9] and scenario.profiles

@@ -31,8 +31,9 @@ def test_every_credential_and_setting_is_kept(request, tmp_path, auth, source):
     printed = deploy(tmp_path, f"broker.auth={auth}", scenario=old_directory.SITE)
     after = contents(tmp_path)
     credentials = matching(CREDENTIAL, before)
-    if source == "frozen":
-        del credentials["broker/passwords"]  # Its hashes were not frozen.
+    hashes = credentials.pop("broker/passwords")
+    if source == "real":  # The others were not frozen. An account that announces the retired is added.
+        assert set(hashes.splitlines()) <= set(after["broker/passwords"].splitlines())
     assert len(credentials) >= 10 and credentials.items() <= after.items()
     assert "retired: gone" in printed and not (tmp_path / "gateways/gone").exists()
     for name, data in configs.items():

@@ -16,6 +16,7 @@ class Roster:
     def __init__(self, names: Sequence[str], period_s: float) -> None:
         self.link_messages = self.link_bytes = 0
         self.has_demo_agents = False
+        self.retired: set[str] = set()  # Nobody waits for these.
         self._names = names
         self._fresh_s = _FRESH_PERIODS * period_s
         self._online: dict[str, tuple[float, Status]] = {}
@@ -24,7 +25,7 @@ class Roster:
 
     @property
     def missing(self) -> list[str]:
-        return [name for name in self._names if name not in self._online]
+        return [name for name in self._names if name not in self._online and name not in self.retired]
 
     @property
     def round_ms(self) -> float | None:
@@ -33,9 +34,12 @@ class Roster:
 
     def hear(self, name: str, status: Status, now_s: float) -> None:
         self.has_demo_agents |= status.speed is not None
+        if status.retired:
+            self.retired.add(name)
         if not status.online:
             self._online.pop(name, None)
             return
+        self.retired.discard(name)
         before = self._online.get(name)
         self._online[name] = now_s, status
         if status.round_s and status.mode in ("coordinated", "infeasible"):
