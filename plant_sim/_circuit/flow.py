@@ -13,7 +13,8 @@ from plant_sim._circuit.circuit import NO_NODE, Circuit
 from plant_sim._circuit.legs import Legs
 from plant_sim._model import Grid, Inverter, Load, Phasors
 
-_TOLERANCE_PU = 1e-9
+_TOLERANCE_PU = 1e-8
+_ROUNDING_PU = 1e-6  # Beside a switch of a micro-ohm, rounding can keep the voltages moving by this much.
 _ROUNDS_MAX = 300
 # Some load models jump at the edge of their window, and could cross it for ever. They stay on one side then.
 _ROUNDS_TO_CHOOSE_SIDES = 30
@@ -39,7 +40,7 @@ class CircuitFlow:
 
         # The loads' rated admittances go into the matrix, since they alone may hold a floating star point.
         taken_kva = [
-            complex(item.p_kw, item.q_kvar) if isinstance(item, Load) and item.p_kw > 0 else 0j
+            complex(item.p_kw, item.q_kvar) if isinstance(item, Load) else 0j
             for item in devices
         ]
         self._held_s = self._by_port(legs.rated_s(-np.array(taken_kva, dtype=complex)))
@@ -70,16 +71,16 @@ class CircuitFlow:
     def _settle(self, rated_s: Phasors) -> Phasors | None:
         """The current that each port feeds in, beside that of its admittance in the matrix."""
         legs, port_v = self._legs, self._port_v
-        leg_v = port_v[self._port_of]
+        leg_v, moved_pu = port_v[self._port_of], math.inf
         for rounds in range(_ROUNDS_MAX):
             v_pu = np.abs(leg_v) / legs.rated_v
             if rounds < _ROUNDS_TO_CHOOSE_SIDES:
                 outside = legs.outside(v_pu)
             fed_a = (self._held_s - self._by_port(rated_s * legs.factors(v_pu, outside))) * port_v
             port_v = self._idle_port_v + self._rise_v(fed_a)
-            last_v, leg_v = leg_v, port_v[self._port_of]
+            last_v, last_moved_pu, leg_v = leg_v, moved_pu, port_v[self._port_of]
             moved_pu = (np.abs(leg_v - last_v) / legs.rated_v).max(initial=0)
-            if moved_pu < _TOLERANCE_PU:
+            if moved_pu < _TOLERANCE_PU or last_moved_pu <= moved_pu < _ROUNDING_PU:
                 self._port_v = port_v
                 return fed_a
             if not math.isfinite(moved_pu):

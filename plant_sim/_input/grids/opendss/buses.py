@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 
@@ -52,40 +52,78 @@ def buses_of(model: Model, voltage_v: float | None, findings: Findings) -> dict[
 
     size_v = np.abs(model.node_v).tolist()
     returns = {back for device in model.devices for _, back in device.ports}
-    rated: dict[int, set[float]] = {}
-    for element in (*model.elements, *(supply.element for supply in model.supplies)):
-        for name, rated_v in zip(element.buses, element.rated_v, strict=False):
-            # A winding of one phase is rated between lines or to neutral, as it happens to be connected.
-            rated.setdefault(buses[name].level, set()).update((rated_v, rated_v / math.sqrt(3)))
-    unbased: dict[float, str] = {}
+    rated_v = _rated_v(model, buses)
+    bases = _Bases(model, voltage_v)
     for level, members in levels.items():
         top_v = max((size_v[node] for bus in members for node in bus.nodes.values()), default=0)
         # A bus that only earth wires reach is a level of its own, with no rating and no phase.
-        live_v = max(_LIVE_SHARE * top_v, _DEAD_V) if level in rated else math.inf
+        live_v = max(_LIVE_SHARE * top_v, _DEAD_V) if level in rated_v else math.inf
         for bus in members:
             _sort_nodes(bus, size_v, live_v, returns)
         if live := [bus for bus in members if bus.live_nodes]:
-            first = min(live, key=lambda bus: bus.hops or 0)
-            seen_v = math.sqrt(3) * float(np.mean([size_v[node] for node in first.live_nodes]))
-            nominal_v = Counter(model.base_v[bus.name] for bus in live).most_common(1)[0][0]
-            if voltage_v and _is_near(voltage_v, seen_v):
-                nominal_v = voltage_v
-            elif not _is_near(nominal_v, seen_v):
-                nominal_v = min(rated[level], key=lambda v: abs(math.log(v / seen_v)))
-                unbased.setdefault(round(nominal_v), f"{nominal_v:.0f} V at {first.name}")
-            for bus in members:
-                bus.nominal_v = round(nominal_v, 6)
-    if unbased:
-        findings.warnings.append(
-            "No voltage base of the model fits, so the source's or transformer's rating is the nominal "
-            f"voltage: {some(unbased.values())}."
-        )
-    if voltage_v and all(bus.nominal_v != voltage_v for bus in buses.values()):
-        findings.warnings.append(
-            f"No part of the model is near {voltage_v:g} V: grid.voltage_v has no effect."
-        )
+            nominal_v = bases.nominal_v(live, rated_v[level])
+            for bus in live:
+                bus.nominal_v = nominal_v
+    bases.warn(findings)
     _mark_three_wire(model, buses)
     return buses
+
+
+class _Bases:
+    """Chooses each level's nominal voltage. Models often lack a base, or state one that cannot be meant."""
+
+    def __init__(self, model: Model, voltage_v: float | None) -> None:
+        self._model, self._voltage_v = model, voltage_v
+        self._is_voltage_used = False
+        self._replaced: dict[int, str] = {}
+        self._lopsided: list[str] = []
+
+    def nominal_v(self, level: Sequence[Bus], rated_v: Collection[float]) -> float:
+        first = min(level, key=lambda bus: bus.hops or 0)
+        phase_v = self._model.node_v[first.live_nodes] - self._model.node_v[first.neutral]
+        size_v = np.abs(phase_v)
+        seen_v = math.sqrt(3) * float(size_v.mean())
+        if not _is_near(size_v.max(), size_v.min()):
+            self._lopsided.append(first.name)
+        if self._voltage_v and _is_near(self._voltage_v, seen_v):
+            self._is_voltage_used = True
+            return self._voltage_v
+        base_v = Counter(self._model.base_v[bus.name] for bus in level).most_common(1)[0][0]
+        # The base of a split-phase service may be 0.208 kV, which gives 120 V to neutral, or 0.24 kV.
+        is_split = len(phase_v) == 2 and abs(phase_v.sum()) < _LIVE_SHARE * size_v.mean()
+        choices_v = (base_v, base_v * math.sqrt(3) / 2) if is_split else (base_v,)
+        if not (fitting_v := [choice_v for choice_v in choices_v if _is_near(choice_v, seen_v)]):
+            fitting_v = list(rated_v)
+        nominal_v = min(fitting_v, key=lambda choice_v: abs(choice_v - seen_v))
+        if nominal_v != base_v:
+            self._replaced.setdefault(round(nominal_v), f"{nominal_v / math.sqrt(3):.0f} V at {first.name}")
+        return round(nominal_v, 6)
+
+    def warn(self, findings: Findings) -> None:
+        if self._replaced:
+            findings.warnings.append(
+                "No voltage base of the model fits, so 1 p.u. to neutral is taken to be "
+                f"{some(self._replaced.values())}. grid.voltage_v sets it, between lines."
+            )
+        if self._lopsided:
+            findings.warnings.append(
+                "The phases' voltages to neutral differ widely, as on a delta, and say little against the "
+                f"band, from these buses on: {some(self._lopsided)}."
+            )
+        if self._voltage_v and not self._is_voltage_used:
+            findings.warnings.append(
+                f"No part of the model is near {self._voltage_v:g} V, so grid.voltage_v has no effect."
+            )
+
+
+def _rated_v(model: Model, buses: dict[str, Bus]) -> dict[int, set[float]]:
+    """By level, the voltages between lines that its sources and windings may be meant for."""
+    rated_v: dict[int, set[float]] = {}
+    for element in (*model.elements, *(supply.element for supply in model.supplies)):
+        for name, stated_v in zip(element.buses, element.rated_v, strict=False):
+            # A winding of one phase is rated between lines or to neutral, as it happens to be connected.
+            rated_v.setdefault(buses[name].level, set()).update((stated_v, stated_v / math.sqrt(3)))
+    return rated_v
 
 
 def links(element: Element) -> Iterator[tuple[str, str]]:
@@ -154,4 +192,4 @@ def has_star_point(transformer: Element, bus: Bus) -> bool:
 
 
 def _is_near(base_v: float, seen_v: float) -> bool:
-    return 1 / _BASE_RATIO_MAX < base_v / seen_v < _BASE_RATIO_MAX
+    return seen_v / _BASE_RATIO_MAX < base_v < seen_v * _BASE_RATIO_MAX

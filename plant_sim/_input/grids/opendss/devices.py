@@ -25,7 +25,7 @@ _LOAD_TERMS: dict[int, _Terms] = {
     7: ((1, 0, 0, 0), (0, 1, 2, 2)),
 }
 _MODELS_WITH_FIXED_VARS = (6, 7)
-_GENERATOR_MODEL_THAT_HOLDS_VOLTAGE = 3
+_GENERATOR_MODELS_NOT_FOLLOWED = (3, 6)  # One holds its voltage, and the other is a user's library.
 
 
 class Devices:
@@ -56,7 +56,7 @@ class Devices:
             return self._load(device)
         if kind == "PVSystem":
             return self._pv_system(device)
-        if kind == "Generator" and self._number("model") != _GENERATOR_MODEL_THAT_HOLDS_VOLTAGE:
+        if kind == "Generator" and self._number("model") not in _GENERATOR_MODELS_NOT_FOLLOWED:
             return self._generator(device)
         self._script.note("These keep the power that they have in OpenDSS's snapshot", self._full_name)
         fed_kva = -complex(element.Powers.view(complex).sum())

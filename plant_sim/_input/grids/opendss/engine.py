@@ -20,6 +20,7 @@ from plant_sim._input.findings import some
 from plant_sim._input.grids.opendss.devices import DEVICE_KINDS, Devices
 from plant_sim._input.grids.opendss.model import ANSWER, Answer, Element, Model, Supply
 from plant_sim._input.grids.opendss.script import LateFrequencyError, Script
+from plant_sim._input.grids.opendss.shapes import numbers
 
 _PASSIVE = ("Line", "Transformer", "AutoTrans", "Reactor", "Capacitor", "Fault", "GICTransformer")
 _OBSERVERS = ("Monitor", "EnergyMeter", "Sensor", "InvControl", "ExpControl")
@@ -59,9 +60,10 @@ def answer(master: Path, on_line: Callable[[str], None]) -> Answer:
 def _solved(script: Script, master: Path) -> Model:
     circuit = script.engine.ActiveCircuit
     script.solve()
-    script.engine.Text.Command = "set controlmode=off tolerance=1e-9 maxiterations=200"
-    with suppress(DSSException):
-        script.engine.Text.Command = "solve"
+    # As close as it gets, but judged by its usual tolerance: rounding keeps large models from a finer one.
+    for tolerance in (1e-8, 1e-4):
+        with suppress(DSSException):
+            script.engine.Text.Command = f"solve controlmode=off tolerance={tolerance} maxiterations=50"
     if not (has_converged := circuit.Solution.Converged):
         # With loads as impedances there is always a solution, which tells phases from neutrals.
         script.engine.Text.Command = "_SolveDirect"
@@ -118,10 +120,7 @@ def _element(active: Any, kind: str, name: str) -> Element:
 
 
 def _with_windings(element: Element, active: Any) -> Element:
-    kvs, kvas = (
-        np.array(active.Properties(key).Val.strip("[] ").replace(",", " ").split(), dtype=float)
-        for key in ("kvs", "kvas")
-    )
+    kvs, kvas = (numbers(active.Properties(key).Val) for key in ("kvs", "kvas"))
     root = 1 if active.NumPhases == 1 else math.sqrt(3)
     # Each half of a centre-tapped winding is stated with the power of the whole.
     halves = np.array([element.buses.count(bus) for bus in element.buses])

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
-from plant_sim._circuit import NO_NODE, Circuit, CircuitFlow, Term, Window, Wiring
+from plant_sim._circuit import EARTH, NO_NODE, Circuit, CircuitFlow, Term, Window, Wiring
 from plant_sim._input.findings import Findings, some
 from plant_sim._input.grids.feeder import Feeder, FeederBuilder, Label, file_inverter, refuse_too_large
 from plant_sim._input.grids.opendss.branches import Span, branch_of, impedance_pu, intake_s, spans_of
@@ -66,7 +66,10 @@ def feeder_of(model: Model, table: GridTable, findings: Findings) -> Feeder:
         np.array([bus.neutral for bus in buses.values()]),
         frozenset(number[name] for name, bus in buses.items() if bus.is_three_wire),
         intake_s(spans, len(model.nodes)),
-        {(item.name, item.bus, item.phase): _wiring(raw) for item, raw in zip(named, devices, strict=True)},
+        {
+            (item.name, item.bus, item.phase): _wiring(device, buses[device.bus])
+            for item, device in zip(named, devices, strict=True)
+        },
     )
     phases = tuple(bus.letters for bus in buses.values())
     grid = replace(feeder.grid, bus_phases=phases, own_flow=partial(CircuitFlow, circuit))
@@ -156,9 +159,14 @@ def _placed(item: Inverter | Load, device: Device, bus: Bus) -> Inverter | Load:
     return item if count == len(PHASES) else replace(item, p_split=split, q_split=split)
 
 
-def _wiring(device: Device) -> Wiring:
+def _wiring(device: Device, bus: Bus) -> Wiring:
     terms = tuple(Term(*term) for term in device.terms if any(term[:2]))
-    return Wiring(device.ports, device.rated_v, terms, Window(*device.window))
+    ports, rated_v = device.ports, device.rated_v
+    if bus.is_three_wire and device.size_kva is not None and [back for _, back in ports] == [EARTH] * len(PHASES):
+        # With no way back through the earth, an inverter in star is a delta, and only that has a solution.
+        (a, _), (b, _), (c, _) = ports
+        ports, rated_v = ((a, b), (b, c), (c, a)), rated_v * math.sqrt(3)
+    return Wiring(ports, rated_v, terms, Window(*device.window))
 
 
 def _compare(

@@ -25,6 +25,7 @@ _COMMAND = re.compile(
     r"""|(redirect|compile)[ \t]+(["'(\[].*["')\]]|[^\s,;]+)[ \t]*(!|//|\r|$))""",
     re.IGNORECASE | re.MULTILINE,
 )
+_ENGINE = f"{__package__}.engine"
 _TIMEOUT_S = 600
 
 
@@ -66,7 +67,7 @@ def _ask_engine(master: Path, folder: Path) -> Answer | InputError:
     paths = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
     try:
         ended = subprocess.run(
-            [sys.executable, "-m", f"{__package__}.engine", str(master)],
+            [sys.executable, "-m", _ENGINE, str(master)],
             cwd=folder,
             env=os.environ | {"PYTHONPATH": paths, "PYTHONIOENCODING": "utf-8:replace"},
             stdin=subprocess.DEVNULL,

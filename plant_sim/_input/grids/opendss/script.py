@@ -105,6 +105,8 @@ class Script:
                 self._do(line)
             except (DSSException, _LineError) as error:
                 reason = " ".join(str(error.args[-1]).split())
+                if isinstance(error, DSSException) and not self.engine.NumCircuits:
+                    reason += ". Is this the model's master file?"
                 raise InputError(str(self._master), [Problem(place, f"{reason:.400}")]) from None
         self._reading.pop()
 
@@ -165,13 +167,13 @@ class Script:
         kind = kind.lower()
         if command == "new":
             self.spelling[f"{kind}.{name.lower()}"] = name
-        kept = (self._harmless(word, kind, name) for word in spelled_out(words, properties(kind)))
+        kept = (self._harmless(word, kind) for word in spelled_out(words, properties(kind)))
         self._send(command, [*([Word("", f"{kind}.{name}")] if target else []), *filter(None, kept)])
 
-    def _harmless(self, word: Word, kind: str, name: str) -> Word | None:
+    def _harmless(self, word: Word, kind: str) -> Word | None:
         key, value = word
         if key in _LIBRARIES:
-            self.note("No library is loaded, so the user's model is left out", f"{kind}.{name}".rstrip("."))
+            self.note("No library is loaded, so these properties are left out", f"{kind}.{key}")
             return None
         is_saving = key == "action" and kind not in _SWITCHES and not value.lower().startswith("n")
         if is_saving or key in _LOGS:

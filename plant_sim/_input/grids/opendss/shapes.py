@@ -36,14 +36,19 @@ class Shapes:
             hours = np.zeros(0) if interval_s else shapes.TimeArray
             self._read[name] = None
             if count and len(shapes.Pmult) == count:
-                has_q = self._property(f"loadshape.{name}.qmult").strip("[] ")
+                has_q = len(shapes.Qmult) == count and (count > 1 or shapes.Qmult.any())
                 q = _shape(shapes.Qmult, interval_s, hours) if has_q else None
                 self._read[name] = LoadShape(_shape(shapes.Pmult, interval_s, hours), q, shapes.UseActual)
         return self._read.get(name)
 
     def temperatures(self, name: str) -> Shape:
-        values, hours = (self._numbers(f"tshape.{name}.{key}") for key in ("temp", "hour"))
-        return _shape(values, float(self._property(f"tshape.{name}.sinterval")), hours)
+        self._engine.SetActiveClass("TShape")
+        self._engine.ActiveClass.Name = name
+        shape = self._circuit.ActiveDSSElement
+        values, interval_s, hours = (
+            numbers(shape.Properties(key).Val) for key in ("temp", "sinterval", "hour")
+        )
+        return _shape(values, interval_s.item(), hours)
 
     def curve(self, name: str, x: Floats) -> Floats:
         """An XY curve, which runs straight on beyond its ends. 1 without a name."""
@@ -58,12 +63,10 @@ class Shapes:
         y: Floats = ys[left] + (x - xs[left]) * np.diff(ys)[left] / np.diff(xs)[left]
         return y
 
-    def _property(self, name: str) -> str:
-        self._engine.Text.Command = f'? "{name}"'
-        return str(self._engine.Text.Result)
 
-    def _numbers(self, name: str) -> Floats:
-        return np.array(self._property(name).strip("[] ").replace(",", " ").split(), dtype=float)
+def numbers(text: str) -> Floats:
+    """Of a property that holds an array."""
+    return np.array(text.strip("[] ").replace(",", " ").split(), dtype=float)
 
 
 def _shape(values: Floats, interval_s: float, hours: Floats) -> Shape:
