@@ -39,10 +39,7 @@ class CircuitFlow:
         self._to_ports = self._to_nodes.T.tocsr()
 
         # The loads' rated admittances go into the matrix, since they alone may hold a floating star point.
-        taken_kva = [
-            complex(item.p_kw, item.q_kvar) if isinstance(item, Load) else 0j
-            for item in devices
-        ]
+        taken_kva = [complex(item.p_kw, item.q_kvar) if isinstance(item, Load) else 0j for item in devices]
         self._held_s = self._by_port(legs.rated_s(-np.array(taken_kva, dtype=complex)))
         matrix = circuit.admittance_s[1:, 1:] + self._to_nodes @ diags_array(self._held_s) @ self._to_ports
         self._factors = splu(

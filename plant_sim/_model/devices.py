@@ -30,6 +30,7 @@ class Inverter:
     q_split: Split | None = None
     peak_kw: float | None = None
     curtail: bool | None = None  # Left out, `control.curtail` decides: see `Scenario.may_curtail`.
+    q_idle_profile: int | None = None  # As `p_profile`: for one that keeps a power factor while idle.
     floor_kw: float = 0  # The owner's: no limit on active power goes below it.
 
     @property

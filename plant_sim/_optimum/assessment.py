@@ -9,7 +9,7 @@ import numpy as np
 
 from plant_sim._model import Scenario
 from plant_sim._optimum.breaches import breaches
-from plant_sim._optimum.optimum import Optimum, find_optimum, idle_kvar
+from plant_sim._optimum.optimum import Optimum, find_optimum
 from plant_sim._optimum.street.search import NoOptimumError
 from plant_sim._physics import Floats, GridState, Plant, PowerFlowError
 from plant_sim._planning import CENTRAL
@@ -105,7 +105,7 @@ def assess(runs: Sequence[Run]) -> list[Assessment]:
         # On a grid this near collapse, the run is still worth its report.
         with suppress(PowerFlowError, NoOptimumError):
             optimum = find_optimum(plant, scenario.control.central.cost if only_central else "paper")
-    before = plant.solve(idle_kvar(plant))
+    before = plant.solve(plant.idle_kvar)
     return [
         Assessment(run, uncontrolled, Moment(time_s, before, _state_at(replay, run, step), optimum))
         for run in runs
@@ -135,14 +135,13 @@ def _replay(run: Run) -> tuple[list[int], list[float], Uncontrolled]:
     wanted = np.concatenate([spread, after_events, after_events - 1, [peak]]).astype(int).clip(0, last)
 
     plant = _replay_plant(run.scenario)
-    idle = idle_kvar(plant)
     steps, severities, rows = [], [], []
     for step in np.unique(wanted).tolist():
         plant.advance(run.time_s[step])
         with suppress(PowerFlowError):
             # A demo's visitor can change the sun, the load and the source. Such a step has no baseline.
             if np.abs(_state_at(plant, run, step).v_pu - run.v_pu[step]).max() < _SAME_GRID_PU:
-                state = plant.solve(idle)
+                state = plant.solve(plant.idle_kvar)
                 steps.append(step)
                 severities.append(breaches(run.scenario, state).severity)
                 rows.append((run.time_s[step], state.v_pu.max(), state.v_low_pu.min()))

@@ -9,7 +9,7 @@ import numpy as np
 
 from plant_sim._model import Scenario
 from plant_sim._optimum.breaches import Breaches, breaches
-from plant_sim._optimum.optimum import find_optimum, idle_kvar, street_optimum
+from plant_sim._optimum.optimum import find_optimum, street_optimum
 from plant_sim._optimum.street.search import Search
 from plant_sim._physics import Floats, GridState, Plant, PowerFlowError
 from plant_sim._results import excess_pu, step_count
@@ -50,12 +50,11 @@ def operating_times_s(scenario: Scenario) -> list[float]:
 def survey(scenario: Scenario, *, on_point: Callable[[], object] | None = None) -> list[OperatingPoint]:
     """One entry for each of `operating_times_s`. Raises `PowerFlowError` where the grid has no solution."""
     plant = Plant(replace(scenario, trip_pu=None))
-    idle = idle_kvar(plant)
     search = Search(scenario) if scenario.is_beyond_vars else None
     points, last = [], None
     for time_s in operating_times_s(scenario):
         plant.advance(time_s)
-        state = plant.solve(idle)
+        state = plant.solve(plant.idle_kvar)
         best = uncontrolled = breaches(scenario, state)
         if uncontrolled.any:
             last = last or state

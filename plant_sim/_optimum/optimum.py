@@ -62,7 +62,7 @@ def find_optimum(plant: Plant, cost: CostName = "paper", *, without: Collection[
     x = reactance_matrix(scenario)
     weights = cost_matrix(scenario, cost, x)
     out = np.array([inverter.name in without for inverter in scenario.inverters])
-    state = plant.solve(np.where(out, idle_kvar(plant), 0))
+    state = plant.solve(np.where(out, plant.idle_kvar, 0))
     v_pu = Band(np.where(out, -np.inf, scenario.v_min_pu), np.where(out, np.inf, scenario.v_max_pu))
     q_kvar = Band(*(np.where(out, state.q_kvar, limit) for limit in (state.q_min_kvar, state.q_max_kvar)))
 
@@ -82,16 +82,11 @@ def street_optimum(
     plant: Plant, search: Search, *, without: Collection[str] = (), probe: bool = True
 ) -> Optimum:
     scenario = plant.scenario
-    state, prices = search.run(plant, plant.solve(idle_kvar(plant)), without=without, probe=probe)
+    state, prices = search.run(plant, plant.solve(plant.idle_kvar), without=without, probe=probe)
     # Where the band cannot hold, several are equally far outside. The dearest is the cause.
     bias = _TIE_PU * prices / (prices.max() or 1)
     bias[[agent.name in without for agent in scenario.agents]] = -np.inf
     return Optimum(state, breaches(scenario, state, bias), None)
-
-
-def idle_kvar(plant: Plant) -> Floats:
-    """What the inverters give without control."""
-    return np.array([inverter.q_idle_kvar for inverter in plant.scenario.inverters], dtype=float)
 
 
 def ac_slopes(plant: Plant, state: GridState) -> Floats:

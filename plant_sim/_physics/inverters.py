@@ -40,13 +40,26 @@ class Inverters:
         self._size_kw = column("size_kw")
         self._kept_kw = np.where(self.may_curtail, column("floor_kw"), np.inf)  # Never given up for vars.
         self._no_limits_kw = np.full(len(inverters), np.inf)
-        self._q_kvar = Lagged(column("q_idle_kvar"), self._q_min_kvar, self._q_max_kvar, response_s)
+        self._stated_idle_kvar = column("q_idle_kvar")
+        profiles = [inverter.q_idle_profile for inverter in inverters]
+        self._idle_profile = np.array([-1 if profile is None else profile for profile in profiles], dtype=int)
+        self._idle_follows = any(profile is not None for profile in profiles)
+        self._q_kvar = Lagged(self._stated_idle_kvar, self._q_min_kvar, self._q_max_kvar, response_s)
         self._limit_kw = Lagged(self._size_kw, np.zeros(len(inverters)), self._size_kw, response_s)
 
     @property
     def setpoints(self) -> tuple[Floats, Floats | None]:
         """Reactive power and limit, as far as the inverters have followed them."""
         return self._q_kvar.values, self._limit_kw.values if self._curtails else None
+
+    @property
+    def idle_kvar(self) -> Floats:
+        return self._q_kvar.idle
+
+    def follow_profiles(self, factors: Floats, now_s: float) -> None:
+        """The last factor is for those that follow none."""
+        if self._idle_follows:
+            self._q_kvar.move_idle(self._stated_idle_kvar * factors[self._idle_profile], now_s)
 
     def apply(self, index: int, setpoint: Setpoint, until_s: float, now_s: float) -> None:
         q_kvar, limit_kw = setpoint

@@ -18,7 +18,7 @@ class Lagged:
 
     def __init__(self, idle: Floats, low: Floats, high: Floats, response_s: float) -> None:
         self.values = idle.copy()
-        self._idle, self._low, self._high = idle, low, high
+        self.idle, self._low, self._high = idle, low, high
         self._targets = idle.copy()
         self._as_of_s = np.zeros(len(idle))
         self._until_s = np.zeros(len(idle))
@@ -26,7 +26,7 @@ class Lagged:
 
     def set(self, index: int, target: float, until_s: float, now_s: float) -> None:
         if until_s <= now_s:
-            target = self._idle.item(index)
+            target = self.idle.item(index)
         target = min(max(target, self._low.item(index)), self._high.item(index))
         if self._lag_s:
             self._catch_up(index, now_s)
@@ -36,7 +36,7 @@ class Lagged:
 
     def set_where(self, chosen: Mask, targets: Floats, until_s: float, now_s: float) -> None:
         """`set` for many at once."""
-        targets = np.minimum(np.maximum(targets if now_s < until_s else self._idle, self._low), self._high)
+        targets = np.minimum(np.maximum(targets if now_s < until_s else self.idle, self._low), self._high)
         if self._lag_s:
             self.advance(now_s)
         else:
@@ -44,8 +44,13 @@ class Lagged:
         np.copyto(self._targets, targets, where=chosen)
         self._until_s[chosen] = until_s
 
+    def move_idle(self, idle: Floats, now_s: float) -> None:
+        """Those without a valid target move with it at once."""
+        self.values = np.where(now_s < self._until_s, self.values, self.values - self.idle + idle)
+        self.idle = idle
+
     def advance(self, time_s: float) -> None:
-        goals = np.where(time_s < self._until_s, self._targets, self._idle)
+        goals = np.where(time_s < self._until_s, self._targets, self.idle)
         if not self._lag_s:
             self.values = goals
             return
@@ -53,7 +58,7 @@ class Lagged:
         expiry_s = np.minimum(np.maximum(self._until_s, self._as_of_s), time)
         left = np.exp((self._as_of_s - expiry_s) / self._lag_s)
         values = self._targets + (self.values - self._targets) * left
-        values = self._idle + (values - self._idle) * np.exp((expiry_s - time) / self._lag_s)
+        values = self.idle + (values - self.idle) * np.exp((expiry_s - time) / self._lag_s)
         self.values = np.where(np.abs(values - goals) < _ARRIVED, goals, values)
         self._as_of_s = time
 
@@ -62,6 +67,6 @@ class Lagged:
         as_of_s, value = self._as_of_s.item(index), self.values.item(index)
         time_s = max(as_of_s, time_s)
         expiry_s = min(max(self._until_s.item(index), as_of_s), time_s)
-        for goals, span_s in ((self._targets, expiry_s - as_of_s), (self._idle, time_s - expiry_s)):
+        for goals, span_s in ((self._targets, expiry_s - as_of_s), (self.idle, time_s - expiry_s)):
             value += (goals.item(index) - value) * -math.expm1(-span_s / self._lag_s)
         self.values[index], self._as_of_s[index] = value, time_s

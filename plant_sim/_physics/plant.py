@@ -68,6 +68,11 @@ class Plant:
         loads_kw = self._powers[self._count :].reshape(2, -1)[0]
         return float(np.abs(self._powers[: self._count]).sum()), float(loads_kw[self._is_demand].sum())
 
+    @property
+    def idle_kvar(self) -> Floats:
+        """What the inverters give now if they hold no set-point."""
+        return self._inverters.idle_kvar
+
     def advance(self, time_s: float, *, elapsed_s: float | None = None) -> list[Event]:
         """Move on to `time_s`, and return the events that came due, those at `time_s` included.
 
@@ -145,6 +150,7 @@ class Plant:
         # The last factor is for powers that follow no profile.
         factors = np.concatenate([*(table.at(self.time_s) for table in self.scenario.profiles), [1]])
         self._powers = self._nominal * factors[self._profile]
+        self._inverters.follow_profiles(factors, self.time_s + self._slip_s)
 
     def _play(self, event: Event) -> None:
         if event.source_pu is not None:

@@ -9,7 +9,17 @@ from support.opendss_models import COUNTY, LANE, VILLAGE, solved, voltages_pu
 from edge_agent._base import InputError
 from plant_sim._circuit import flow
 from plant_sim._input import load_scenario, scenario_from
+from plant_sim._input.grids.opendss import reader
+from plant_sim._input.grids.opendss.engine import answer
 from plant_sim._physics import Plant, PowerFlowError
+
+
+@pytest.fixture(scope="module", autouse=True)
+def in_this_process():
+    """Saves a second for each model. test_opendss_files.py goes through the engine's own process."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(reader, "_ask_engine", lambda master, folder: answer(master, lambda place: None))
+        yield
 
 
 def scenario_of(folder, text, grid=(), **tables):
@@ -120,7 +130,16 @@ def test_what_does_not_count_in_full_is_named(county):
 
 def test_a_bank_is_one_branch_and_an_open_line_is_none(county):
     assert set(by_name(county.grid.branches)) == {
-        *("Transformer.sub", "Transformer.sub to yard", "rega", "Line.sub", "switch", "choke", "lateral", "can"),
+        *(
+            "Transformer.sub",
+            "Transformer.sub to yard",
+            "rega",
+            "Line.sub",
+            "switch",
+            "choke",
+            "lateral",
+            "can",
+        ),
         *("triplex", "works"),
     }
     assert by_name(county.grid.branches)["can"].rating_to_kva / 3 == pytest.approx(12.5, rel=1e-3)
@@ -163,10 +182,35 @@ def test_a_frequency_that_is_set_late_is_set_first(tmp_path):
     assert "DefaultBaseFrequency" in scenario.warnings[0]
 
 
-@pytest.mark.parametrize("line", ["Vsource.source.frequency=50", "Vsource.source.bus1=elsewhere"])
+@pytest.mark.parametrize("line", ["Vsource.source.frequency=50", "Open Line.ab 1"])
 def test_zero_volts_is_an_error(tmp_path, line):
     with pytest.raises(InputError, match="zero volts"):
         scenario_of(tmp_path, LANE + line)
+
+
+def test_buses_that_opendss_cannot_solve_are_named(tmp_path):
+    with pytest.raises(InputError, match="no solution in OpenDSS at x, y"):
+        scenario_of(tmp_path, LANE + "New Line.stray bus1=x bus2=y c1=0 c0=0")
+
+
+def test_idle_inverters_keep_their_power_factor_or_vars_through_the_day(tmp_path):
+    ways = (
+        "pf=-0.9",
+        "pf=0.9 wattpriority=yes",
+        "pf=-0.9 pfpriority=yes",
+        "kvar=-1",
+        "kvar=1 pf=0.8 kvarmax=2",
+    )
+    text = LANE + "New LoadShape.sun npts=3 interval=8 mult=[0.5 1 0.05]\n"
+    text += "New Generator.g bus1=b kv=0.4 kw=5 pf=-0.8 daily=sun\n"
+    text += "\n".join(
+        f"New PVSystem.{n} bus1=b kv=0.4 pmpp=6 kva=6.2 daily=sun {way}" for n, way in enumerate(ways)
+    )
+    scenario = scenario_of(tmp_path, text)
+    plant = Plant(scenario)
+    for hour in (0, 8, 16):
+        plant.advance(hour * 3600)
+        assert_agrees(plant.state(), solved(text, hour), scenario)
 
 
 def test_a_day_is_taken_from_a_longer_shape(tmp_path):

@@ -1,5 +1,6 @@
 """Takes loads, PV systems, generators and storage out of a solved circuit."""
 
+import json
 import math
 from dataclasses import replace
 
@@ -60,7 +61,9 @@ class Devices:
             return self._generator(device)
         self._script.note("These keep the power that they have in OpenDSS's snapshot", self._full_name)
         fed_kva = -complex(element.Powers.view(complex).sum())
-        return replace(device, window=(0, 0, math.inf), snapshot_kva=fed_kva, fed_kva=fed_kva)
+        # Its stated voltage no longer matters, and is often OpenDSS's default of 12.47 kV.
+        seen_v = float(np.abs(element.Voltages.view(complex)).max()) or device.rated_v
+        return replace(device, rated_v=seen_v, window=(0, 0, math.inf), snapshot_kva=fed_kva, fed_kva=fed_kva)
 
     def _load(self, device: Device) -> Device:
         loads = self._circuit.Loads
@@ -93,7 +96,7 @@ class Devices:
         fed_kva = complex(generators.kW, generators.kvar)
         device = replace(device, terms=self._inverter_terms(), snapshot_kva=fed_kva, fed_kva=fed_kva)
         if self._text("status").lower() != "fixed" and (shape := self._shape()):
-            device = self._with_fixed_vars(_following(device, shape, 1))
+            device = _following(device, shape, 1)
         return replace(device, size_kva=abs(device.fed_kva.real) or generators.kVArated)
 
     def _pv_system(self, device: Device) -> Device:
@@ -115,18 +118,34 @@ class Devices:
         )
         if (shape := self._shape()) is None:
             return device
-        offered_kw = self._offered_kw(shape.p, device.name, size_kva)
-        peak_kw = float(offered_kw.max())
-        sun = replace(shape.p, factors=offered_kw / (peak_kw or 1))
-        return self._with_fixed_vars(replace(device, fed_kva=complex(peak_kw, fed_kva.imag), p_shape=sun))
+        p_kw, q_kvar = self._output(self._offered_kw(shape.p, size_kva), size_kva)
+        actual = LoadShape(replace(shape.p, factors=p_kw), replace(shape.p, factors=q_kvar), is_actual=True)
+        return _following(device, actual, 1)
 
-    def _offered_kw(self, sun: Shape, name: str, size_kva: float) -> Floats:
+    def _output(self, p_kw: Floats, size_kva: float) -> tuple[Floats, Floats]:
+        """With its power factor or its fixed vars, within its rating."""
+        factor = self._number("pf")
+        if "kvar" in json.loads(self._circuit.ActiveDSSElement.ToJSON()):  # It lists what is in force.
+            q_kvar = self._number("kvar") * ((p_kw > 0) | (not self._is_set("varfollowinverter")))
+        else:
+            q_kvar = p_kw * math.tan(math.acos(factor))
+        q_kvar = np.clip(q_kvar, -self._number("kvarmaxabs"), self._number("kvarmax"))
+        if self._is_set("pfpriority"):
+            share = size_kva / np.maximum(np.hypot(p_kw, q_kvar), size_kva)
+            return p_kw * share, q_kvar * share
+        if self._is_set("wattpriority"):
+            p_kw = np.minimum(p_kw, size_kva)
+        room_kvar = np.sqrt(size_kva**2 - p_kw**2) if self._is_set("wattpriority") else size_kva
+        q_kvar = np.clip(q_kvar, -room_kvar, room_kvar)
+        return np.minimum(p_kw, np.sqrt(size_kva**2 - q_kvar**2)), q_kvar
+
+    def _offered_kw(self, sun: Shape, size_kva: float) -> Floats:
         peak_kw = self._number("pmpp")
         celsius = np.full(len(sun.times_s), self._number("temperature"))
         if temperatures := next(filter(None, (self._text(f"t{key}") for key in self._shapes.keys)), None):
             shape = self._shapes.temperatures(temperatures)
             celsius = np.interp(sun.times_s % shape.times_s[-1], shape.times_s, shape.factors)
-        self._circuit.SetActiveElement(f"PVSystem.{name}")
+        self._circuit.SetActiveElement(self._full_name)
         heat_curve, efficiency_curve = self._text("p-tcurve"), self._text("effcurve")
         irradiance, on, off, most = map(self._number, ("irradiance", "%cutin", "%cutout", "%pmpp"))
         panel_kw = peak_kw * irradiance * sun.factors * self._shapes.curve(heat_curve, celsius)
@@ -134,18 +153,14 @@ class Devices:
         starts, stops = panel_kw >= on / 100 * size_kva, panel_kw < off / 100 * size_kva
         decided = np.maximum.accumulate(np.where(starts | stops, np.arange(len(starts)), 0))
         offered_kw = panel_kw * self._shapes.curve(efficiency_curve, panel_kw / size_kva) * starts[decided]
-        return np.minimum(offered_kw, min(most / 100 * peak_kw, size_kva))
+        self._circuit.SetActiveElement(self._full_name)
+        return np.minimum(offered_kw, most / 100 * peak_kw)
 
     def _inverter_terms(self) -> _Terms:
         model = self._number("model")
         if model > 2:
             self._script.note("These are taken for constant power, whatever their model", self._full_name)
         return _IMPEDANCE if model == 2 else _POWER
-
-    def _with_fixed_vars(self, device: Device) -> Device:
-        if device.fed_kva.imag:
-            self._script.note("The reactive power of these does not follow their shape", self._full_name)
-        return replace(device, q_shape=None)
 
     def _shape(self) -> LoadShape | None:
         name = next(filter(None, map(self._text, self._shapes.keys)), "")
@@ -155,6 +170,9 @@ class Devices:
 
     def _text(self, key: str) -> str:
         return str(self._circuit.ActiveCktElement.Properties(key).Val)
+
+    def _is_set(self, key: str) -> bool:
+        return self._text(key).lower() in ("yes", "true")
 
     def _number(self, key: str) -> float:
         return float(self._text(key))
@@ -174,5 +192,5 @@ def _following(device: Device, shape: LoadShape, sign: int) -> Device:
 
 
 def _by_peak(shape: Shape) -> tuple[float, Shape]:
-    peak = float(np.abs(shape.factors).max())
+    peak = shape.factors.item(np.abs(shape.factors).argmax())
     return peak, replace(shape, factors=shape.factors / (peak or 1))

@@ -68,8 +68,6 @@ def _solved(script: Script, master: Path) -> Model:
         # With loads as impedances there is always a solution, which tells phases from neutrals.
         script.engine.Text.Command = "_SolveDirect"
     node_v = np.concatenate([[0], circuit.YNodeVarray.view(complex)])
-    if not np.isfinite(node_v).all():
-        raise InputError(str(master), "has no solution in OpenDSS; look for a rating or impedance of zero")
     if np.abs(node_v).max() < _DEAD_V:
         raise InputError(
             str(master),
@@ -80,6 +78,12 @@ def _solved(script: Script, master: Path) -> Model:
     buses = circuit.AllBusNames
     spelled = {bus.upper(): bus for bus in buses}  # The nodes are listed in upper case.
     nodes = [("", 0), *((spelled.get(bus, bus.lower()), int(number)) for bus, _, number in names)]
+    if unsolved := {bus: None for (bus, _), v in zip(nodes, node_v, strict=True) if not np.isfinite(v)}:
+        raise InputError(
+            str(master),
+            f"has no solution in OpenDSS at {some(unsolved)}. Look there for lines that are joined to "
+            "nothing, or a rating or impedance of zero",
+        )
     base_v = {bus: circuit.Buses(index).kVBase * 1e3 * math.sqrt(3) for index, bus in enumerate(buses)}
     return Model(nodes, node_v, has_converged, base_v, fixed_a=np.zeros_like(node_v))
 
@@ -98,7 +102,6 @@ def _take_elements(script: Script, model: Model) -> None:
             script.note(text, f"{kind}.{name}")
         elif kind in DEVICE_KINDS:
             if not active.IsOpen(1, 0):
-                model.elements += _star_point_earth(active, kind, name)
                 model.devices.append(devices.read(kind, name))
         elif kind == "Vsource":
             model.supplies.append(_supply(script, _element(active, kind, name), model))
@@ -135,17 +138,6 @@ def _supply(script: Script, element: Element, model: Model) -> Supply:
     fed_a = element.admittance_s @ model.node_v[element.nodes.ravel()] - active.Currents.view(complex)
     rated_v = float(active.Properties("basekv").Val) * 1e3 * (math.sqrt(3) if active.NumPhases == 1 else 1)
     return Supply(replace(element, rated_v=(rated_v,)), float(active.Properties("pu").Val), fed_a)
-
-
-def _star_point_earth(active: Any, kind: str, name: str) -> list[Element]:
-    """A load may earth its own star point."""
-    if kind != "Load" or active.Properties("conn").Val.lower() != "wye":
-        return []
-    r_ohm, x_ohm = (float(active.Properties(key).Val) for key in ("rneut", "xneut"))
-    if r_ohm < 0:
-        return []
-    bus, admittance_s = active.BusNames[0].partition(".")[0].lower(), 1 / (complex(r_ohm, x_ohm) or 1e-6)
-    return [Element(kind, name, (bus,), active.NodeRef[None, -1:].astype(int), np.array([[admittance_s]]))]
 
 
 def _main(master: str) -> None:

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
-from plant_sim._circuit import EARTH, NO_NODE, Circuit, CircuitFlow, Term, Window, Wiring
+from plant_sim._circuit import EARTH, Circuit, CircuitFlow, Term, Window, Wiring
 from plant_sim._input.findings import Findings, some
 from plant_sim._input.grids.feeder import Feeder, FeederBuilder, Label, file_inverter, refuse_too_large
 from plant_sim._input.grids.opendss.branches import Span, branch_of, impedance_pu, intake_s, spans_of
@@ -43,6 +43,7 @@ def feeder_of(model: Model, table: GridTable, findings: Findings) -> Feeder:
     spans = spans_of(model, buses)
     for span, name in zip(spans, _names(spans), strict=True):
         builder.add_branch(branch_of(span, name, number, model.node_v))
+    devices = [device if device.fed_kva.imag else replace(device, q_shape=None) for device in devices]
     shapes = [shape for device in devices for shape in (device.p_shape, device.q_shape) if shape]
     profiles, columns = profiles_of(shapes, _start_s(shapes, table, findings))
     devices.sort(key=lambda device: device.size_kva is None)  # A feeder lists its inverters first.
@@ -146,8 +147,8 @@ def _device(device: Device, bus: int, columns: Mapping[Shape, int]) -> Inverter 
         return Load("", bus, 0 - p_kw, 0 - q_kvar, p_profile, q_profile, is_demand=device.kind == "Load")
     inverter = file_inverter(bus, p_kw, q_kvar, device.size_kva, *device.q_range_kvar)
     # Only a PV system's kVA is known to be that of its inverter.
-    rating_kva = max(device.size_kva, abs(device.fed_kva)) if device.kind == "PVSystem" else None
-    return replace(inverter, p_profile=p_profile, rating_kva=rating_kva)
+    rating_kva = device.size_kva if device.kind == "PVSystem" else None
+    return replace(inverter, p_profile=p_profile, q_idle_profile=q_profile, rating_kva=rating_kva)
 
 
 def _placed(item: Inverter | Load, device: Device, bus: Bus) -> Inverter | Load:
@@ -162,8 +163,9 @@ def _placed(item: Inverter | Load, device: Device, bus: Bus) -> Inverter | Load:
 def _wiring(device: Device, bus: Bus) -> Wiring:
     terms = tuple(Term(*term) for term in device.terms if any(term[:2]))
     ports, rated_v = device.ports, device.rated_v
-    if bus.is_three_wire and device.size_kva is not None and [back for _, back in ports] == [EARTH] * len(PHASES):
-        # With no way back through the earth, an inverter in star is a delta, and only that has a solution.
+    is_star = [back for _, back in ports] == [EARTH] * len(PHASES)
+    if is_star and bus.is_three_wire and any(term.exponent != 2 for term in terms):
+        # With no way back through the earth, only impedances settle a star point. Others act as a delta.
         (a, _), (b, _), (c, _) = ports
         ports, rated_v = ((a, b), (b, c), (c, a)), rated_v * math.sqrt(3)
     return Wiring(ports, rated_v, terms, Window(*device.window))
@@ -185,9 +187,11 @@ def _compare(
     if solution is None:
         findings.warnings.append("OpenDSS solves the model's snapshot, but the plant does not.")
         return
-    theirs_v = np.abs(model.node_v[circuit.phase_nodes] - model.node_v[circuit.neutral_nodes, None])
-    apart_pu = np.abs(np.abs(solution.voltages) - theirs_v * math.sqrt(3) / np.array(grid.nominal_v)[:, None])
-    worst_pu = apart_pu.max(axis=1, where=circuit.phase_nodes != NO_NODE, initial=0)
+    theirs_v = model.node_v[circuit.phase_nodes] - model.node_v[circuit.neutral_nodes, None]
+    apart = solution.voltages - theirs_v * math.sqrt(3) / np.array(grid.nominal_v)[:, None]
+    floating = sorted(circuit.three_wire)  # Only the voltages between their lines are settled.
+    apart[floating] -= np.nanmean(apart[floating], axis=1, keepdims=True)
+    worst_pu = np.nanmax(np.abs(apart), axis=1)
     if worst_pu.max() > _AGREEMENT_PU:
         findings.warnings.append(
             f"The plant differs from OpenDSS's snapshot by {worst_pu.max():.4f} p.u. at bus "
