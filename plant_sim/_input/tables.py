@@ -13,15 +13,17 @@ from pydantic import AfterValidator, BeforeValidator, Field, Strict, StrictBool
 from edge_agent._base import Name, PerUnit, Settings
 from edge_agent._core import POWER_MAX
 from edge_agent._settings import DriverConfig
-from plant_sim._model import BrokerSettings, Control, Imperfections, Phase
+from plant_sim._model import PHASES, BrokerSettings, Control, Imperfections, Phase
 
 
 def _number_as_text(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
 
-def _in_lower_case(value: Any) -> Any:
-    return value.lower() if isinstance(value, str) else value
+def _phase_letter(value: Any) -> Any:
+    """Wiring diagrams call the phases L1 to L3, and OpenDSS 1 to 3."""
+    spellings = {name: phase for n, phase in enumerate(PHASES, 1) for name in (phase, f"{n}", f"l{n}")}
+    return spellings.get(str(value).lower(), value)
 
 
 def as_tables(value: Any) -> Any:
@@ -65,7 +67,7 @@ Power = Annotated[Number, Field(ge=-POWER_MAX, le=POWER_MAX)]
 Positive = Annotated[Number, Field(gt=0, le=1e7)]
 Resistance = Annotated[Number, Field(ge=0, le=1e7)]
 Scale = Annotated[Number, Field(ge=0, le=1000)]
-PhaseName = Annotated[Phase, BeforeValidator(_in_lower_case)]
+PhaseName = Annotated[Phase, BeforeValidator(_phase_letter)]
 
 
 class CableTable(Settings):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.grid_files import one_cable
+from support.grid_files import one_cable, warns
 
 from edge_agent._core import Setpoint
 from plant_sim._input import load_scenario, scenario_from
@@ -89,6 +89,18 @@ def test_a_size_that_is_not_stated_is_the_most_that_is_offered():
     plant = plant_of(events=[{"at_s": 5, "device": "pv", "p_kw": 14}])
     plant.apply(0, Setpoint(0, 12), 30, 0)
     assert [state_at(plant, time_s).p_kw for time_s in (1, 5)] == [10, 12]
+
+
+@pytest.mark.parametrize(
+    ("inverter", "grid", "words"),
+    [
+        ({"peak_kw": 8}, {}, "more than peak_kw"),
+        ({"floor_kw": 11}, {}, "floor_kw"),
+        ({}, {"trip_pu": 1.03}, "inside the band"),
+    ],
+)
+def test_sizes_and_limits_that_contradict_each_other_are_named(inverter, grid, words):
+    assert warns(plant_of(inverter, grid).scenario, words)
 
 
 @settings(max_examples=15)

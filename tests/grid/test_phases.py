@@ -92,8 +92,9 @@ def test_a_third_on_each_phase_is_the_balanced_flow():
 def test_a_missing_zero_sequence_is_four_times_the_positive_and_named():
     tables = one_cable()
     assert scenario_from(tables).warnings == ()
-    tables["inverters"][0]["phase"] = "B"
+    tables["inverters"][0]["phase"] = "L2"
     scenario = scenario_from(tables)
+    assert scenario.inverters[0].phase == "b"
     assert warns(scenario, "4 times", "station - house")
     # Phase and neutral in series: twice the ohms at 231 V. V^4 - (2 R P + E^2) V^2 + |Z|^2 P^2 = 0.
     e_squared, r_ohm, x_ohm, p_w = 400**2 / 3, 0.4, 0.2, 1e4
@@ -154,6 +155,7 @@ def test_added_pv_is_on_each_loads_own_phase_and_a_larger_share_keeps_the_roofs(
     assert few < more < roofs() == {(load.bus, load.phase) for load in load_scenario("suburb").loads}
     assert (len(few), len(more)) == (3, 9)
     assert roofs("grid.add_pv_share=0.2", "grid.add_pv_seed=1") != few
+    assert faults_of("suburb", "grid.add_pv_share=0.2").keys() == {"grid.add_pv_kw"}
 
 
 def test_wrong_phases_change_the_records_and_not_the_street():

@@ -100,7 +100,7 @@ def test_events_after_the_end_are_warned_of():
 
 
 def test_an_unknown_scenario_lists_the_built_in_ones():
-    assert "street, syslab" in faults_of("sislab")[""]
+    assert "street, suburb, syslab" in faults_of("sislab")[""]
 
 
 def test_the_largest_grid_loads_and_one_more_bus_is_refused():

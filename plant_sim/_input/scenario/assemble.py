@@ -77,6 +77,7 @@ def assemble(data: Mapping[str, Any], base: Path, findings: Findings) -> Scenari
 
     findings.raise_if_any()
     assert feeder is not None  # Whatever leaves it out notes a fault.
+    inverters = with_peaks(inverters, profiles, events, findings)
     warn_of_assumptions(feeder.grid, [*inverters, *loads], findings)
     return Scenario(
         name=file.name or "scenario",
@@ -84,7 +85,7 @@ def assemble(data: Mapping[str, Any], base: Path, findings: Findings) -> Scenari
         grid=feeder.grid,
         v_min_pu=file.grid.v_min_pu,
         v_max_pu=file.grid.v_max_pu,
-        inverters=tuple(with_peaks(inverters, profiles, events)),
+        inverters=tuple(inverters),
         loads=tuple(loads),
         events=tuple(events),
         control=file.control,
@@ -145,6 +146,8 @@ def _check_band(table: GridTable, findings: Findings) -> None:
         findings.fault("grid.v_min_pu", f"{table.v_min_pu:g} must be below v_max_pu ({table.v_max_pu:g})")
     if table.trip_pu is not None and table.trip_pu <= table.v_min_pu:
         findings.fault("grid.trip_pu", f"{table.trip_pu:g} must be above v_min_pu ({table.v_min_pu:g})")
+    elif table.trip_pu is not None and table.trip_pu < table.v_max_pu:
+        findings.warnings.append("grid.trip_pu is under v_max_pu, so inverters can trip inside the band.")
 
 
 def _check_length(

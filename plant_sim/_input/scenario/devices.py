@@ -29,6 +29,8 @@ def devices_of(
     known = list(feeder.inverters if feeder else ())
     if feeder and file.grid.add_pv_kw:
         known += added_pv(feeder.grid, loads, file.grid, findings)
+    elif file.grid.add_pv_share < 1 and not file.grid.add_pv_kw:
+        findings.fault("grid.add_pv_kw", "is missing; add_pv_share needs the size of the PV to add")
     inverters = rows.laid_over("inverters", file.inverters, known, Inverter("", 0, 0, 0, 0))
     for name, count in Counter([item.name for item in inverters] + [load.name for load in loads]).items():
         if count > 1:
@@ -46,7 +48,7 @@ def devices_of(
 
 
 def with_peaks(
-    inverters: Sequence[Inverter], profiles: Sequence[Profiles], events: Sequence[Event]
+    inverters: Sequence[Inverter], profiles: Sequence[Profiles], events: Sequence[Event], findings: Findings
 ) -> list[Inverter]:
     """An inverter with neither `peak_kw` nor `rating_kva` is as large as the most that it is offered."""
     lowest = np.concatenate([*(table.factors.min(axis=0) for table in profiles), [1]])
@@ -55,13 +57,24 @@ def with_peaks(
     for event in events:
         by_events_kw[event.device] = max(by_events_kw.get(event.device, 0), event.p_kw or 0)
 
-    def sized(inverter: Inverter) -> Inverter:
+    sized, too_small = [], []
+    for inverter in inverters:
         column = -1 if inverter.p_profile is None else inverter.p_profile
         offers_kw = (inverter.p_kw * factors.item(column) for factors in (lowest, highest))
-        most_kw = min(max(*offers_kw, by_events_kw.get(inverter.name, 0)), POWER_MAX)
-        return replace(inverter, peak_kw=most_kw or None)
-
-    return [item if item.peak_kw or item.rating_kva else sized(item) for item in inverters]
+        most_kw = min(max(*offers_kw, by_events_kw.get(inverter.name, 0)), inverter.rating_kva or POWER_MAX)
+        if inverter.peak_kw and most_kw > inverter.peak_kw * (1 + 1e-9):
+            too_small.append(inverter.name)
+        has_size = inverter.peak_kw or inverter.rating_kva
+        sized.append(inverter if has_size else replace(inverter, peak_kw=most_kw or None))
+    if too_small:
+        findings.warnings.append(
+            f"The sun offers more than peak_kw, the highest limit, for {some(too_small)}."
+        )
+    if names := [inverter.name for inverter in sized if inverter.floor_kw > inverter.size_kw]:
+        findings.warnings.append(
+            f"floor_kw is above the inverter's size, so it loses nothing: {some(names)}."
+        )
+    return sized
 
 
 class _Rows:

@@ -1,9 +1,11 @@
 """A scenario's meters: each is at a bus, or on a cable or transformer."""
 
 import math
-from collections import deque
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import dijkstra
 
 from plant_sim._input.findings import Findings, some
 from plant_sim._input.grids.cables import bus_finder
@@ -96,15 +98,9 @@ class _Places:
 
 
 def _hops_from_source(grid: Grid) -> list[float]:
-    adjacent: list[list[int]] = [[] for _ in grid.buses]
-    for branch in grid.branches:
-        adjacent[branch.from_bus].append(branch.to_bus)
-        adjacent[branch.to_bus].append(branch.from_bus)
-    hops = [math.inf] * len(grid.buses)
-    pending = deque((bus, 0) for bus in grid.source_buses)
-    while pending:
-        bus, count = pending.popleft()
-        if count < hops[bus]:
-            hops[bus] = count
-            pending += ((other, count + 1) for other in adjacent[bus])
+    ends = [branch.from_bus for branch in grid.branches], [branch.to_bus for branch in grid.branches]
+    joined = csr_matrix(([1] * len(grid.branches), ends), shape=(len(grid.buses),) * 2)
+    hops: list[float] = dijkstra(
+        joined, directed=False, unweighted=True, indices=grid.source_buses, min_only=True
+    ).tolist()
     return hops
