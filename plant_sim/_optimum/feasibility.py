@@ -14,6 +14,8 @@ from plant_sim._optimum.street.search import Search
 from plant_sim._physics import Floats, GridState, Plant, PowerFlowError
 from plant_sim._results import excess_pu, step_count
 
+_NARROW_MISS_PU = 0.001  # True slopes are dear, and gain no more than this over those of the cables.
+
 
 @dataclass(frozen=True, slots=True)
 class OperatingPoint:
@@ -82,6 +84,8 @@ def _on_street(plant: Plant, search: Search, uncontrolled: GridState, last: Grid
             if not (found := breaches(plant.scenario, state)).any:
                 return _Best(state, found)
     optimum = street_optimum(plant, search, probe=False)
+    if optimum.breaches.any and optimum.breaches.severity < _NARROW_MISS_PU:
+        optimum = street_optimum(plant, search)
     return _Best(optimum.state, optimum.breaches)
 
 

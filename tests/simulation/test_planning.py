@@ -1,12 +1,17 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.unequal_streets import street
 
 from benchmarks.feeders import random_tree, varied
 from edge_agent._base.problems import InputError
 from plant_sim._input.scenario.load import load_scenario, read_tables, scenario_from
+from plant_sim._model import sequences
+from plant_sim._planning import SOURCE, reduce_grid
 from plant_sim._planning.plan import plan_agents
+from plant_sim._planning.segments import cut_tree
 from plant_sim._planning.sensitivity import reactance_matrix
 from plant_sim._run.virtual.simulation import simulate
 
@@ -66,3 +71,53 @@ def test_inverters_that_share_a_bus_or_sit_on_the_source(controller):
     )
     assert run.violation_pu[-1] < 0.0005
     assert run.q_kvar[-1, 2:] == pytest.approx([-8, -3, 0], abs=0.02)
+
+
+def test_merged_cables_keep_their_phase_impedances_and_the_metered_rating():
+    ohms = {"r_ohm": 0.1, "x_ohm": 0.05, "r0_ohm": 0.4, "x0_ohm": 0.11}
+    cables = [
+        {"from": "grid", "to": "a", "rating_a": 50} | ohms,
+        {"name": "station", "from": "a", "to": "b", "rating_a": 100} | ohms,
+        {"from": "b", "to": "c", "rating_a": 80} | ohms,
+        {"from": "c", "to": "d", "rating_a": 60} | ohms,
+    ]
+    house = {"name": "pv", "bus": "d", "phase": "b", "p_kw": 5, "rating_kva": 5}
+    scenario = street(
+        1, rating_a=1, grid={"cables": cables}, inverters=[house], loads=[], imperfections={"x_scale": 2}
+    )
+    places = cut_tree(reduce_grid(scenario, believed=True, with_phases=True))
+    ((metered, children),), ((service, _),) = places["meter"].own.stops, places["pv"].own.stops
+    assert [child.name for child in children] == ["pv"]
+    assert (metered.meter, service.meter) == ("meter", None)
+    assert [metered.rating_kva, service.rating_kva] == pytest.approx(np.array([100, 60]) * 0.4 * 3**0.5)
+    # Two cables, each believed twice as long: (z0 + 2 z1) / 3 on the diagonal and (z0 - z1) / 3 beside it.
+    expected_ohm = 4 * (0.1 + 0.02j + (0.1 + 0.05j) * np.eye(3))
+    assert service.z_phases == pytest.approx(expected_ohm * 1000 / (400**2 / 3))
+
+
+def test_no_zero_sequence_counts_above_a_delta_winding():
+    scenario = street(1, 1, inverters=[{"name": "pv", "bus": "b1", "phase": "a", "p_kw": 5, "rating_kva": 5}])
+    above, transformer = scenario.grid.branches
+    transformer = replace(transformer, is_transformer=True, windings=("d", "yn"))
+    grid = replace(scenario.grid, branches=(above, transformer))
+    (edge,) = reduce_grid(replace(scenario, grid=grid), with_phases=True).edges[SOURCE].values()
+    positive, zero = sequences(edge.z_phases / 3)
+    assert positive == pytest.approx(above.z_pu_per_kva + transformer.z_pu_per_kva)
+    assert zero == pytest.approx(transformer.z0_pu_per_kva)
+
+
+def test_only_those_who_allow_it_are_set_up_to_curtail():
+    house = {"bus": "b1", "p_kw": 5, "rating_kva": 6}
+    houses = [house | {"name": "willing", "floor_kw": 1}, house | {"name": "unwilling", "curtail": False}]
+    willing, unwilling, meter = plan_agents(street(1, rating_a=100, inverters=houses)).configs.values()
+    assert (willing.limits.curtail, willing.limits.peak_kw, willing.limits.floor_kw) == (True, 6, 1)
+    assert not unwilling.limits.curtail and not meter.limits.curtail
+
+
+@pytest.mark.parametrize("controller", ["paper", "sweep"])
+def test_a_controller_of_balanced_vars_runs_on_an_unequal_street_and_warns(controller):
+    scenario = street(1, rating_a=200, control={"controller": controller, "paper": {"rounds": 5}}, steps=15)
+    assert "for balanced" in plan_agents(scenario).notes[0]
+    run = simulate(scenario)
+    assert run.q_kvar[-1].sum() < -1
+    assert run.violation_pu[-1] < run.violation_pu[0]

@@ -158,3 +158,49 @@ def test_names_stay_text_in_the_terminal_the_page_and_the_spreadsheet(peervolt, 
     assert "&lt;script&gt;" in page
     assert not any(tag in page for tag in ("<script", "<img", "<b>"))
     assert ",'=1+1," in (folder / "trace.csv").read_text()
+
+
+def _one_house(folder, **more):
+    """10 kW on phase b, behind 0.4 ohm out and back, on a cable that is rated for 30 A."""
+    cable = {
+        "name": "line",
+        "from": "grid",
+        "to": "home",
+        "r_ohm": 0.2,
+        "x_ohm": 1e-6,
+        "r0_ohm": 0.8,
+        "x0_ohm": 1e-6,
+    }
+    house = {"name": "pv", "bus": "home", "phase": "b", "p_kw": 10, "q_min_kvar": 0, "q_max_kvar": 0}
+    grid = {"voltage_v": 400, "source_bus": "grid", "cables": [cable | {"rating_a": 30}], "trip_pu": 1.06}
+    tables = {"format": 1, "name": "one", "duration_s": 1200, "grid": grid, "inverters": [house]}
+    (folder / "one.toml").write_text(tomli_w.dumps(tables | more))
+    return "one.toml"
+
+
+def test_check_names_the_place_the_phase_and_the_shortfall(peervolt, tmp_path):
+    file = _one_house(tmp_path, meters=[{"name": "fuse", "cable": "line", "phase": "b"}])
+    source_v = 400 / 3**0.5
+    house_v = (source_v + (source_v**2 + 4 * 0.4 * 10_000) ** 0.5) / 2
+    _, text = peervolt("check", file)
+    assert f"on phase b is at {house_v / source_v:.4f} p.u., {house_v / source_v - 1.05:.4f} outside" in text
+    assert f"fuse on phase b carries {100 * 10_000 / house_v / 30:.1f} % of its rating" in text
+
+    _, text = peervolt("check", file, "--set", "control.curtail=true")
+    held_kw = 1.05 * source_v * (0.05 * source_v / 0.4) / 1000
+    assert "The limits can be met" in text
+    assert f"takes {10 - held_kw:.1f} of 10.0 kW" in text
+
+
+def test_compare_shows_what_trips_and_limits_cost(peervolt, tmp_path):
+    file = _one_house(tmp_path, control={"curtail": True})
+    status, text = peervolt("compare", file, "--out", "out")
+    runs = _summary(tmp_path / "out")["controllers"]
+    assert status == 0
+    assert runs["none"]["trips"] > 0 == runs["droop"]["trips"] == runs["central"]["trips"]
+    # 1.05 p.u. lets 7 of the 10 kW through.
+    assert runs["central"]["worst_curtailed_share"] == pytest.approx(0.3, abs=0.005)
+    assert runs["droop"]["curtailed_kwh"] > runs["central"]["curtailed_kwh"]
+    for shown in (text, (tmp_path / "out" / "report.html").read_text()):
+        assert "Lost at the worst house" in shown
+        assert f"{100 * runs['droop']['worst_curtailed_share']:.1f} %" in shown

@@ -13,7 +13,7 @@ from plant_sim._optimum.street.program import Program
 from plant_sim._optimum.street.slopes import cable_slopes, probed_slopes
 from plant_sim._physics import Floats, GridState, Plant
 
-_PROBED_INVERTERS_MAX = 100  # Slopes cost two power flows for each inverter. With more, the cables stand in.
+_PROBED_INVERTERS_MAX = 300  # Slopes cost two power flows for each inverter. With more, the cables stand in.
 _PROBINGS_MAX = 3
 _ITERATIONS_MAX = 30
 # In p.u., or as a share of a rating.
