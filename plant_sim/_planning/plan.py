@@ -136,14 +136,16 @@ def meshed(controller: ControllerName) -> str:
 
 def _blind_spots(scenario: Scenario, controller: AgentController, network: Network) -> list[str]:
     """What the scenario asks for, and this coordinating controller will not do."""
-    kind, notes = CONTROLLERS[controller], []
-    if not kind.knows_phases and scenario.is_unbalanced:
-        notes.append(f"`{controller}` takes this unbalanced street for balanced, and may not hold the band")
-    if not kind.limits_watts and scenario.curtails:
-        notes.append(f"`{controller}` sets no limit on active power, though curtailing is allowed")
-    if not kind.knows_phases and scenario.meters:
-        notes.append(f"`{controller}` makes no use of meters, and holds no rating")
-    elif scenario.meters:
+    kind = CONTROLLERS[controller]
+    gaps = {
+        "takes this unbalanced street for balanced": not kind.knows_phases and scenario.is_unbalanced,
+        "sets no limit on active power": not kind.limits_watts and scenario.curtails,
+        "makes no use of meters": not kind.knows_phases and scenario.meters,
+    }
+    notes = []
+    if true_here := [text for text, applies in gaps.items() if applies]:
+        notes.append(f"`{controller}` may not hold the limits: it {'; it '.join(true_here)}")
+    if kind.knows_phases and scenario.meters:
         held = {edge.meter for ends in network.edges.values() for edge in ends.values()}
         notes += [
             f"{meter.name}'s cable has another in parallel, so `{controller}` holds only its voltage"
