@@ -246,6 +246,6 @@ class Agent:
 
     def _report(self, problems: Problems) -> None:
         if problems != self._problems:
-            self._outbox += [Notice(f"over: {text}") for text in self._problems if text not in problems]
+            self._outbox += [Notice(text).recovery() for text in self._problems if text not in problems]
             self._outbox += [Notice(text) for text in problems if text not in self._problems]
             self._problems = problems

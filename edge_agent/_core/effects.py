@@ -4,6 +4,8 @@ from typing import NamedTuple, Self
 
 from edge_agent._core.setpoint import Setpoint
 
+_OVER = "over: "
+
 
 class Send(NamedTuple):
     """Publish on the link to a neighbour. It may be lost; the agent repeats what matters."""
@@ -52,6 +54,14 @@ class Notice(NamedTuple):
     """Tell the operator. Each is given once, when something changes."""
 
     text: str
+
+    def recovery(self) -> "Notice":
+        """The notice that this one no longer holds."""
+        return Notice(_OVER + self.text)
+
+    @property
+    def is_recovery(self) -> bool:
+        return self.text.startswith(_OVER)
 
 
 Effect = Send | Apply | Notice

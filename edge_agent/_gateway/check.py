@@ -13,7 +13,7 @@ from edge_agent._broker import PROBE, Connection
 from edge_agent._core import Reading, rival_nominal_v
 from edge_agent._drivers import Sensor, open_driver
 from edge_agent._gateway.presence import ask_running_agent
-from edge_agent._settings import PlantDriverConfig
+from edge_agent._settings import Address, BrokerConfig, PlantDriverConfig
 from edge_agent._wire import Status, Topics
 
 _PROBE_GAP_S = 0.5
@@ -25,10 +25,13 @@ _NOT_OURS = ("silent_peer", "limits")  # Causes that nothing on this gateway cou
 def check(config: AgentConfig, wait_s: float) -> bool:
     """Print a line for each thing tried. True if nothing needs mending."""
     logging.getLogger("edge_agent").addHandler(logging.NullHandler())  # The report says it all.
-    # A client id of its own and no will, so that the running agent is neither evicted nor declared dead.
-    client_id = Topics(config.feeder).client_id("check", secrets.token_hex(4))
-    with closing(Connection(config.broker, client_id)) as connection:
+    with closing(_connect(config.feeder, config.broker)) as connection:
         return _Check(config, connection, wait_s).run()
+
+
+def _connect(feeder: str, broker: BrokerConfig) -> Connection:
+    # A client id of its own and no will, so that the running agent is neither evicted nor declared dead.
+    return Connection(broker, Topics(feeder).client_id("check", secrets.token_hex(4)))
 
 
 class _Check:
@@ -50,9 +53,8 @@ class _Check:
             driver = None
             if may_open_inverter or shared:
                 driver = stack.enter_context(closing(open_driver(config, self._connection)))
-            if self._try_broker():
-                self._try_acl()
-                self._try_neighbours()
+            if self._try_brokers():
+                self._wait(lambda: self._connection.connected, self._wait_s)
             if driver and (self._connection.connected or not shared):
                 self._try_inverter(driver, running)
             elif running and not shared:
@@ -69,10 +71,10 @@ class _Check:
             self._faults.add(text)
         print(printable(f"{verdict:<5} {subject + ':':<15}{text}"), flush=True)
 
-    def _wait(self, done: Callable[[], object], wait_s: float) -> None:
+    def _wait(self, done: Callable[[], object], wait_s: float, connection: Connection | None = None) -> None:
         end_s = monotonic() + wait_s
         while not done() and monotonic() < end_s:
-            self._connection.loop(0.05)
+            (connection or self._connection).loop(0.05)
 
     def _find_agent(self) -> tuple[bool, Status | None]:
         """Whether the inverter is free, and the status of the agent that has it."""
@@ -92,20 +94,29 @@ class _Check:
             self._say("MEND", "agent", "it completes no control steps")
         return False, running
 
-    def _try_broker(self) -> bool:
-        connection = self._connection
-        self._wait(lambda: connection.connected or connection.problems, self._wait_s)
-        address = self._config.broker.address
+    def _try_brokers(self) -> bool:
+        """Each by itself, since one that works would hide the others' faults. True if any lets us in."""
+        any_works = False
+        for broker in self._config.broker.each():
+            with closing(_connect(self._config.feeder, broker)) as connection:
+                if self._try_login(connection, broker.address):
+                    any_works = True
+                    self._try_acl(connection)
+                    self._try_neighbours(connection, broker.address)
+        return any_works
+
+    def _try_login(self, connection: Connection, address: Address) -> bool:
+        self._wait(lambda: connection.connected or connection.problems, self._wait_s, connection)
         if connection.connected:
             self._say("ok", "broker", f"logged in at {address}")
         else:
             self._say("MEND", "broker", "; ".join(connection.problems) or f"{address} does not answer")
         return connection.connected
 
-    def _try_acl(self) -> None:
-        config, permissions = self._config, self._connection.permissions
-        if not self._connection.reports_denials:
-            self._say("skip", "ACL", "this broker speaks only MQTT 3.1.1, which hides denials")
+    def _try_acl(self, connection: Connection) -> None:
+        config, permissions = self._config, connection.permissions
+        if not connection.reports_denials:
+            self._say("skip", "ACL", "this broker hides denials: it takes only MQTT 3.1.1, or only QoS 0")
             return
         # The inverter's own topic is left alone: a bridge might act on any message.
         topics = [
@@ -113,8 +124,8 @@ class _Check:
             *(self._topics.link(config.name, p) for p in config.peers),
         ]
         for topic in topics:
-            self._connection.publish(topic, PROBE)
-            self._wait(lambda: topic in permissions.may_write, self._wait_s)  # noqa: B023
+            connection.publish(topic, PROBE)
+            self._wait(lambda: topic in permissions.may_write, self._wait_s, connection)  # noqa: B023
             if topic not in permissions.may_write:
                 self._say("MEND", "ACL", f"the broker did not confirm a message on {topic}")
                 return
@@ -123,8 +134,8 @@ class _Check:
         if not permissions.problems:
             self._say("ok", "ACL", "it may write its status and its links")
 
-    def _try_neighbours(self) -> None:
-        config, connection = self._config, self._connection
+    def _try_neighbours(self, connection: Connection, address: Address) -> None:
+        config = self._config
         silent = {self._topics.link(peer, config.name): peer for peer in config.peers}
 
         def hear(topic: str, *_: object) -> None:
@@ -137,12 +148,13 @@ class _Check:
         while silent and monotonic() < end_s:
             for peer in silent.values():
                 connection.publish(self._topics.link(config.name, peer), PROBE)
-            self._wait(lambda: not silent, _PROBE_GAP_S)
+            self._wait(lambda: not silent, _PROBE_GAP_S, connection)
         if heard := [peer for peer in config.peers if peer not in silent.values()]:
             self._say("ok", "neighbours", f"heard from {', '.join(heard)}")
+        where = f" at {address}" if config.broker.spares else ""
         for topic, peer in silent.items():
             causes = f"is its agent running, does it list {config.name}, and may this agent read {topic}?"
-            self._say("MEND", "neighbours", f"{peer} does not answer: {causes}")
+            self._say("MEND", "neighbours", f"{peer} does not answer{where}: {causes}")
 
     def _try_inverter(self, driver: Sensor, running: Status | None) -> None:
         def has_answered() -> bool:

@@ -10,8 +10,9 @@ from time import monotonic
 from edge_agent._agent import Agent, AgentConfig
 from edge_agent._base import Heartbeat, SayOnce, Stop
 from edge_agent._broker import PROBE, PROBE_ANSWER, Connection
-from edge_agent._core import Apply, Effect, Reading, Send
+from edge_agent._core import Apply, Effect, Notice, Reading, Send
 from edge_agent._drivers import Actuator, open_driver
+from edge_agent._gateway.journal import Journal
 from edge_agent._gateway.presence import Presence
 from edge_agent._wire import Mode, Status, Topics
 
@@ -57,6 +58,7 @@ class Runtime:
         self._actuator = self._driver if isinstance(self._driver, Actuator) else None
         self._driver_problem: str | None = None
         self._once = SayOnce(_log)
+        self._journal = Journal(monotonic())
         self._status_s = -inf
         self._boot(config)
 
@@ -76,6 +78,8 @@ class Runtime:
             self._serve(reading if now_s - until_s < self._period_s else None, now_s)
         self._agent.on_sleep(self._driver.asleep, now_s)
         self._note_driver_problem()
+        if self._journal.is_starting:
+            self._journal.review(monotonic(), all_is_well=_is_well(self.status()))
 
     def status(self) -> Status:
         status = self._agent.status(self._now_s())
@@ -124,7 +128,7 @@ class Runtime:
                 if self._actuator:
                     self._actuator.apply(effect.setpoint, valid_for_s=effect.valid_for_s)
             else:
-                _log.warning(effect.text)
+                self._journal.write(effect)
 
     def _send(self, send: Send, now_s: float) -> None:
         self._connection.publish(self._outgoing[send.to], send.payload)
@@ -160,9 +164,19 @@ class Runtime:
 
     def _note_driver_problem(self) -> None:
         problem = self._driver.problem
-        if problem and problem != self._driver_problem:
-            self._once.warn(problem, problem)
+        if problem != self._driver_problem and self._journal.is_starting:
+            if self._driver_problem:
+                self._journal.write(Notice(self._driver_problem).recovery())
+            if problem:
+                self._journal.write(Notice(problem))
+        elif problem and problem != self._driver_problem:
+            self._once.warn(problem, problem)  # A device's fault may come and go with each reading.
         self._driver_problem = problem
+
+
+def _is_well(status: Status) -> bool:
+    has_neighbours = all(link.up or link.standby for link in status.links.values())
+    return has_neighbours and status.v_pu is not None and not status.problems
 
 
 def run_agent(config: AgentConfig, stop: Stop, heartbeat: Heartbeat, kind: type[Runtime] = Runtime) -> None:

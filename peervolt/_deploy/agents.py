@@ -1,4 +1,4 @@
-"""The configurations of real gateways: the scenario's plan, with each inverter's driver."""
+"""The configurations of real gateways: the scenario's plan, with each device's driver."""
 
 import math
 from collections import defaultdict
@@ -10,8 +10,8 @@ import numpy as np
 from edge_agent._agent import AgentConfig
 from edge_agent._base import InputError, Problem, validate
 from edge_agent._controllers import CONTROLLERS
-from edge_agent._settings import DriverConfig, MqttDriverConfig, PlantDriverConfig
-from plant_sim._model import Imperfections, Inverter, Scenario
+from edge_agent._settings import DriverConfig, MqttDriverConfig, PlantDriverConfig, SunSpecDriverConfig
+from plant_sim._model import Imperfections, Inverter, Meter, Scenario
 from plant_sim._planning import Plan, plan_agents
 
 _SAME_NOMINAL = 0.01  # 400 V between lines is 230 V to neutral by the standard, and 230.9 V by arithmetic.
@@ -26,10 +26,8 @@ def plan_gateways(scenario: Scenario, retired: Collection[str]) -> Plan:
     scenario = _without(replace(scenario, imperfections=Imperfections()), retired)
     plan = plan_agents(scenario)
     configs = {
-        inverter.name: plan.configs[inverter.name].model_copy(
-            update={"inverter": _driver(scenario, inverter)}
-        )
-        for inverter in scenario.inverters
+        device.name: plan.configs[device.name].model_copy(update={"inverter": _driver(scenario, device)})
+        for device in scenario.agents
     }
     if problems := _shared_topics(list(configs.values())):
         raise InputError(scenario.name, problems)
@@ -37,11 +35,14 @@ def plan_gateways(scenario: Scenario, retired: Collection[str]) -> Plan:
 
 
 def _without(scenario: Scenario, names: Collection[str]) -> Scenario:
+    scenario = replace(scenario, meters=tuple(meter for meter in scenario.meters if meter.name not in names))
     stays = np.array([inverter.name not in names for inverter in scenario.inverters])
     if stays.all():
         return scenario
     if not stays.any():
-        raise InputError("--retire", "no gateway would be left; to end a deployment, stop its broker")
+        raise InputError(
+            "--retire", "no gateway would be left at an inverter; to end a deployment, stop its broker"
+        )
     control = scenario.control
     if control.paper.g is not None:
         # G is the inverse of the reactances, and it is those whose rows and columns go.
@@ -53,18 +54,20 @@ def _without(scenario: Scenario, names: Collection[str]) -> Scenario:
     return replace(scenario, inverters=inverters, control=control)
 
 
-def _driver(scenario: Scenario, inverter: Inverter) -> DriverConfig:
-    driver = inverter.driver or PlantDriverConfig()
+def _driver(scenario: Scenario, device: Inverter | Meter) -> DriverConfig:
+    driver = device.driver or PlantDriverConfig()
     if isinstance(driver, PlantDriverConfig):
         return driver
-    grid_v = round(scenario.grid.nominal_v[inverter.bus] / math.sqrt(3), 1)
+    grid_v = round(scenario.grid.nominal_v[device.bus] / math.sqrt(3), 1)
     table = driver.model_dump(exclude_unset=True)
+    if isinstance(device, Meter) and isinstance(driver, SunSpecDriverConfig):
+        table.setdefault("meter", 1)
     if "nominal_v" not in table and not math.isclose(grid_v, driver.nominal_v, rel_tol=_SAME_NOMINAL):
         table["nominal_v"] = grid_v
     # On a bus of higher voltage, a nominal_v of its own tells of a transformer that the scenario leaves out.
     if grid_v <= _LOW_VOLTAGE_MAX_V:
         table.setdefault("grid_nominal_v", grid_v)
-    return validate(type(driver), table, f"{scenario.name}: the driver of {inverter.name}")
+    return validate(type(driver), table, f"{scenario.name}: the driver of {device.name}")
 
 
 def odd_nominals(configs: Iterable[AgentConfig]) -> Iterator[str]:

@@ -77,14 +77,15 @@ def _notes(scenario: Scenario, out: Path, outcome: Outcome) -> Iterator[str]:
     if outcome.retired:
         yield (
             f"No longer watched: {', '.join(outcome.retired)}. Nobody measures or holds the voltage there, "
-            "and the inverter follows its own settings. Stop the gateway, and tell the household."
+            "and an inverter follows its own settings. Stop the gateway, and tell its owner."
         )
     if not address.tls:
         yield "TLS is off: whoever is on the network can read every password and forge any message."
     drivers = {name: config.inverter for name, config in outcome.plan.configs.items()}
     if simulated := [name for name, driver in drivers.items() if isinstance(driver, PlantDriverConfig)]:
         yield f"Without a driver, and so for the simulated plant: {some(simulated)}."
-    if watching := [name for name, driver in drivers.items() if getattr(driver, "watch_only", False)]:
+    inverters = [inverter.name for inverter in scenario.inverters]
+    if watching := [name for name in inverters if getattr(drivers.get(name), "watch_only", False)]:
         yield f"Only watching until the driver has watch_only = false: {some(watching)}."
     yield from odd_nominals(outcome.plan.configs.values())
     if outcome.dropped:

@@ -89,6 +89,13 @@ def test_an_agent_reads_no_measurement_but_its_own(services):
     assert heard.split() == ["peervolt/syslab/plant/pv1/measurement"] * 12
 
 
+def test_a_normal_start_warns_of_nothing_and_names_the_published_port(services):
+    eventually(lambda: b"playing" in services["plant"].logs(), "the scenario to play")
+    logs = {name: container.logs().decode() for name, container in services.items()}
+    assert f"Dashboard: http://127.0.0.1:{PORT}/" in logs["dashboard"]
+    assert not [line for log in logs.values() for line in log.splitlines() if "warning" in line.lower()]
+
+
 def test_the_log_shows_the_overvoltage_going_away_in_the_first_minute_of_play(services):
     plant = services["plant"]
     relief = eventually(lambda: re.search(r"(\d+) s  in band: battery", plant.logs().decode()), "the band")

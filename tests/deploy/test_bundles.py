@@ -174,3 +174,12 @@ def test_the_command_exits_2_when_out_is_a_file(tmp_path):
     result = subprocess.run(command, capture_output=True, text=True)
     assert (result.returncode, result.stderr.count("\n")) == (2, 1)
     assert (tmp_path / "notes").read_text() == "mine"
+
+
+def test_a_meter_gets_a_gateway_that_reads_the_meter_and_can_be_retired(tmp_path):
+    meter = f'meters=[{{ name = "station", bus = "b1", driver = {SUNSPEC} }}]'
+    scenario = street_file(tmp_path / "s.toml", ["anna", "berta"])
+    assert "Only watching" not in deploy(tmp_path, meter, controller="sweep", scenario=scenario)
+    assert load_config(tmp_path / "gateways/station/agent.toml").inverter.meter == 1
+    deploy(tmp_path, scenario=scenario, retire=["station"])
+    assert b"station" not in b"".join(path.read_bytes() for path in tmp_path.glob("gateways/*/agent.toml"))

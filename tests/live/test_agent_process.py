@@ -155,6 +155,14 @@ def test_check_leaves_running_agents_alone_and_a_second_start_is_refused(tmp_pat
         assert all(json.loads(one).get("online", True) for one in spy.payloads(f"{ROOT}/status/a"))
 
 
+def test_check_tries_each_broker_by_itself(tmp_path, broker):
+    lost = f"mqtt://127.0.0.1:{free_port()}"
+    path = agent_file(tmp_path, "a", broker.url, broker={"url": lost, "spares": [broker.url]})
+    report = check(path, 1, wait_s=1)
+    assert f"MEND  broker:        nothing listens at {lost}" in report
+    assert f"ok    broker:        logged in at {broker.url}" in report
+
+
 def test_check_names_a_denied_topic_a_silent_neighbour_and_a_silent_inverter(tmp_path):
     (tmp_path / "passwords").write_text(password_file_text({"a": "word-a", "spy": "word-spy"}))
     (tmp_path / "acl").write_text(
