@@ -64,6 +64,8 @@ def test_a_name_is_never_a_unit(tmp_path):
     assert loads_kw_at(following(tmp_path, "time_s,roof W\n0,5", loads=loads), 0) == pytest.approx([5])
     assert p_kw_at(following(tmp_path, "time_s,sun E,sun W\n0,0.2,0.7", "sun W"), 0) == pytest.approx([7])
     assert p_kw_at(following(tmp_path, "time_s,pv W\n0,5000"), 0) == pytest.approx([5])
+    for name in ("sun W", "James Watt", "H0 (per 1000 kWh)", "month"):
+        assert p_kw_at(following(tmp_path, f"time_s,{name}\n0,0.7", name), 0) == pytest.approx([7])
 
 
 def test_a_factor_too_large_for_the_sun_is_doubted(tmp_path):

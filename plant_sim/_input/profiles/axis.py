@@ -50,7 +50,8 @@ def axis_of(times: Times, lines: Sequence[int], zone: str | None, findings: Find
     if not (np.abs(times.clock_s) < (8e9 if times.is_dated else 1e9)).all() or (
         not times.is_by_clock and times.clock_s.min() < 0
     ):
-        findings.fault("time", "counts from the start of the run, so it lies between 0 and 1e9 s")
+        counted = "counts from the start of the run, so it lies between 0 and 1e9 s"
+        findings.fault("time", "has a year that is centuries away" if times.is_dated else counted)
         findings.raise_if_any()
     knows_utc = times.is_dated and (times.offsets_s is not None or zone is not None)
     offsets_s = times.offsets_s if times.offsets_s is not None else _offsets_s(times, zone)

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 from plant_sim._input.profiles.times import Times
 from plant_sim._input.sheets.numbers import is_number
@@ -34,6 +35,10 @@ def channels_of(sheet: Sheet, columns: Sequence[int], times: Times) -> tuple[lis
             for key, cell in zip(keys, sheet.column(column), strict=True)
         ]
         left = len(moments) - len(set(zip(moments, names, strict=True)))
+        changes = sum(one != other for one, other in pairwise(names))
+        takes_over = not repeats and 0 < changes < len(set(names)) and moments == sorted(moments)
+        if takes_over and not heading.endswith("_id"):  # One series, from a sensor and then its successor.
+            continue
         if is_named or (left < repeats and len(set(names)) <= 2 * max(Counter(moments).values())):
             naming.append(column)
             keys, repeats = names, left

@@ -80,6 +80,10 @@ def _unit(column: Column, peak: float, size_kw: float | None, *, is_by_name: boo
                 'is taken to be per kW of panels, and multiplies p_kw; unit = "kW" ends that',
             )
             return UNITS["kw/kwp"]
+    is_bare_w = column.unit == UNITS["w"] and not re.search(r"(?i)_w$|[(\[]w", column.heading)
+    if is_bare_w and not is_by_name and 0 < peak <= _PV_FACTOR_MAX:  # As in "roof W", which faces west.
+        _warn(column, 'is too small for watts, so it multiplies p_kw; "[W]" in its heading ends that')
+        return UNITS["factor"]
     if column.unit:
         return column.unit
     is_sensor = column.channel.startswith("sensor.")

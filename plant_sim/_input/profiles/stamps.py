@@ -120,7 +120,7 @@ def moment_of(seconds: float) -> datetime.datetime:
 def _days(text: str) -> dict[str, int]:
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)
     parts = re.findall(r"[0-9]+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)", "", text))
-    parts = [part for part in parts if _PARSER.info.weekday(part) is None]
+    parts = [part for part in parts if _PARSER.info.weekday(part[:3]) is None]
     names_month = any(map(_PARSER.info.month, parts))
     # Two bare numbers are a date only as in 06/21 or 21.06., never as in 21.06 or 21,06.
     if len(parts) != 3 and not (
@@ -150,4 +150,4 @@ def _parsed(text: str, **order: bool) -> datetime.date | None:
         )
     except (ValueError, ArithmeticError):
         return None
-    return one.date() if one == other and not one.hour and 1900 <= one.year <= 2200 else None
+    return one.date() if one == other and not one.hour and 1899 <= one.year <= 2200 else None

@@ -17,6 +17,7 @@ from plant_sim._input.sheets.sheet import key_of
 from plant_sim._input.tables import ProfileTable
 
 _SECONDS_BY_PART = {"hour": 3600, "minute": 60, "second": 1}
+_CLOCK_WORDS = re.compile(r"time|zeit|tijd|hour|heure|hora|start|end|from|von|^t$|^$")
 _NO_UNIT = "has no unit; call the column time_s, time_min or time_h"
 
 
@@ -35,6 +36,9 @@ class TimeColumns:
             for column, key in enumerate(keys)
             if key in PART_BY_HEADING and is_number(sheet.rows[0][column]) and not self._has_times(column)
         }
+        if "day" not in self._parts or not {"day", "hour"} & self._parts.keys() & {*keys, "hour"}:
+            for part in ("year", "month", "day"):  # Alone, these are names like any other.
+                self._parts.pop(part, None)
         self._stamped = [
             column
             for column, key in enumerate(keys)
@@ -54,6 +58,8 @@ class TimeColumns:
         readable = {column: stamps for column in self._stamped if (stamps := self._sample(column))}
         dated = [column for column, stamps in readable.items() if stamps[0].days]
         clocks = [column for column in readable if column not in dated]
+        if dated and self._variety(dated[0]) == len(self._sheet.rows):  # A row a day: this may be sunrise.
+            clocks = [column for column in clocks if _CLOCK_WORDS.search(self._keys[column])]
         whole = [column for column in dated if any(stamp.clock_s for stamp in readable[column])]
         if whole and (not clocks or self._variety(self._best(whole)) >= self._variety(self._best(clocks))):
             return self._from_one_column(whole)

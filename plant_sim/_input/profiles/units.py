@@ -33,6 +33,7 @@ _AT_THE_END = re.compile(rf"(.+?)(?:[\s_.][pq])?[\s_.\-/(\[]+(?:in\s)?({_UNIT})[
 _BRACKETED = re.compile(rf"[(\[]({_UNIT})[)\]]")
 # "5 kW roof" is a name, and kW/m2 another unit.
 _AS_A_WORD = re.compile(r"(?<![^\W_])(?<!\d )(?<!/)([km]?wh|kw|kvarh?)(?![^\W_]|/m)")
+_NORMALISED = re.compile(r"(per|pro|/)[ _]?\d[\d .,]*[ _]?[km]wh")  # A standard load profile is a factor.
 _SHELLY = re.compile(r"(?:[abc]_)?(?:(?:total|fund)_act(?:_ret)?_(energy)|(?:max|min)_act_power)")
 
 
@@ -48,6 +49,8 @@ def unit_key(text: str) -> str:
 def split_heading(heading: str) -> tuple[str, Unit | None]:
     """The name before the unit, in lower case, and the unit."""
     text = _in_symbols(re.sub(r"(?<=[a-z]{2})(?<![kK])(k?Wh|kW|KWH?|KWh)$", r" \1", heading[:200]))
+    if _NORMALISED.search(text):
+        return folded(heading), None
     if (key := unit_key(text)) in UNITS and key != "factor":
         return text, UNITS[key]
     if match := _AT_THE_END.fullmatch(text):
