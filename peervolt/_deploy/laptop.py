@@ -18,7 +18,7 @@ from plant_sim._model import Scenario
 from plant_sim._run.live import demo_configs, plan_demo
 
 _DEMO = "compose/demo"
-_PANDAPOWER_PACKAGES = "pandapower>=3.5,<4 simbench>=1.6.3,<2"
+_PANDAPOWER_PACKAGES = "pandapower>=3.5.6,<4 simbench>=1.6.3,<2"
 
 
 def laptop_files(scenario: Scenario, reference: str, overrides: Sequence[str]) -> Files:

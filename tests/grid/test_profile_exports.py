@@ -4,6 +4,8 @@ import pytest
 from support.grid_files import warns
 from support.profile_files import following, p_kw_at
 
+from edge_agent._base.problems import InputError
+
 EXPORTS = {
     "PVGIS": (
         "P",
@@ -202,6 +204,13 @@ Horodate;Valeur
 2025-06-03T12:30:00+02:00;8000
 2025-06-03T13:00:00+02:00;6000""",
     ),
+    "a row for each day": (
+        "Generation",
+        3600,
+        f"""Read date,Kind,Unit,{",".join(f"{hour % 24}:00" for hour in range(1, 25))},Total
+2025-06-03,Consumption,kWh,{"1," * 24}24
+2025-06-03,Generation,kWh,4,8,6,{"0," * 21}18""",
+    ),
     "pandas": (None, 900, ",pv_kw\n2025-06-03 12:00:00,4\n2025-06-03 12:15:00,8\n2025-06-03 12:30:00,6"),
     "a logger": (
         None,
@@ -248,6 +257,11 @@ def test_what_home_assistant_leaves_open_is_said(tmp_path):
     scenario = following(tmp_path, EXPORTS["Home Assistant, two sensors"][2])
     assert warns(scenario, "no unit", "read as W")
     assert warns(scenario, "no value in 1 of its rows", "10:07")
+
+
+def test_gas_is_no_profile(tmp_path):
+    with pytest.raises(InputError, match="'therms' in line 2, which is neither power nor energy"):
+        following(tmp_path, EXPORTS["Green Button"][2].split("\n\n")[1].replace("kWh", "therms"), "USAGE")
 
 
 def test_ninjas_plant_of_one_kilowatt_is_a_factor(tmp_path):

@@ -135,6 +135,8 @@ def _check_peak(column: Column, unit: Unit, peak: float, size_kw: float | None) 
     if not unit.is_factor:
         if not peak <= POWER_MAX:
             _fault(column, f"reaches {peak:g} kW, which is more than any device gives")
+        elif size_kw and column.is_unit_from_legend and 0 < peak <= 1 < size_kw / 2:
+            _warn(column, f'peaks at {peak:.3g} kW. If it is for 1 kWp, unit = "W/kWp" scales it to p_kw')
         elif size_kw and peak and not unit.is_reactive and not size_kw / 200 < peak < 3 * size_kw:
             _warn(
                 column,

@@ -66,4 +66,5 @@ def _resumes(kwh: Floats) -> NDArray[np.bool_]:
     after = rows.searchsorted(np.arange(len(kwh)))
     last, following = kwh[rows[(after - 1).clip(0)]], kwh[rows[after.clip(max=len(rows) - 1)]]
     is_leading = kwh[rows[0]] > 50 * np.diff(kwh[rows]).max()
-    return np.where(after == 0, is_leading, (following >= last) & (after < len(rows))).astype(np.bool_)
+    carries_on = (following >= last) & (after < len(rows))
+    return np.array(np.where(after == 0, is_leading, carries_on), dtype=np.bool_)

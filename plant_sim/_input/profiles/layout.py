@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from edge_agent._base import InputError
 from plant_sim._input.findings import Findings
+from plant_sim._input.profiles.day_rows import by_interval
 from plant_sim._input.profiles.headings import PART_BY_HEADING, names_time
 from plant_sim._input.profiles.stamps import stamp_of
 from plant_sim._input.profiles.units import UNITS, unit_key
@@ -69,7 +70,10 @@ def layout_of(text: str, findings: Findings) -> Layout:
     body = [row for row in body if row[1] not in repeated]
     lines = text.split("\n")
     legend = lines[: rows[index][0] - 1] + (lines[body[-1][0] :] if body else [])
-    return Layout(sheet_of(header, body, best.delimiter, findings, ROWS_MAX), legend[: 2 * TITLE_ROWS_MAX])
+    sheet = by_interval(sheet_of(header, body, best.delimiter, findings, ROWS_MAX))
+    if len(sheet.rows) > ROWS_MAX:
+        raise InputError(findings.source, f"has more intervals than the limit of {ROWS_MAX:,}")
+    return Layout(sheet, legend[: 2 * TITLE_ROWS_MAX])
 
 
 def is_time(cell: str) -> bool:
@@ -97,7 +101,9 @@ def _headers(head: Sequence[Row], delimiter: str) -> list[_Header]:
         if len(cells) < 2 or (index and _is_units(cells) and any(head[index - 1][1][1:])):
             continue
         keys = [key_of(cell) for cell in cells]
-        has_words = [bool(re.search(r"[^\W\d_]|%", cell)) and not is_number(cell) for cell in cells]
+        has_words = [
+            bool(re.search(r"[^\W\d_]|%|^0?0:[013]", cell)) and not is_number(cell) for cell in cells
+        ]
         below = [row for _, row in head[index + 1 :] if not (_is_units(row) or is_sum(row))][:_ROWS_SAMPLED]
         for column, key in enumerate(keys):
             is_named = names_time(key) or PART_BY_HEADING.get(key) == "hour"

@@ -46,6 +46,7 @@ _BLANKS = {
 }
 _WITH_UNIT = re.compile(r"(.*\d)\s*([kKM]?(?:[wW]|var)[hH]?|%)")
 _COMPASS = re.compile(r"(?:(.*)[\s_.-])?(n|e|o|s|se|sw|ne|nw)")
+_VALUE_HEADINGS = ("state", "value", "volume", "usage", "wert", "valeur")
 _ROWS_SAMPLED = 500
 
 
@@ -107,7 +108,13 @@ class ProfileFile:
 
     def _scale(self, row: int, column: Column) -> float:
         """A row may have a unit of its own, such as W among kW."""
-        own = UNITS.get(self._stated_unit(row, column.index))
+        own = UNITS.get(stated := self._stated_unit(row, column.index))
+        if stated and own is None and key_of(self._sheet.header[column.index]) in _VALUE_HEADINGS:
+            place = f"column {column.heading}"
+            self.findings.fault(
+                place,
+                f"is in {stated!r:.30} in line {self._sheet.lines[row]}, which is neither power nor energy",
+            )
         if own is None and self._cell_units[column.index] and column.unit == UNITS["%"]:
             own = UNITS["factor"]  # 0.5 among cells such as 20 %.
         if own is None or own == column.unit:
@@ -150,7 +157,7 @@ class ProfileFile:
         names = {name, folded(heading)}
         if channel:
             names |= {f"{folded(channel)} {name}" for name in names}
-            if is_alone or name in ("state", "value", "volume"):
+            if is_alone or name in _VALUE_HEADINGS:
                 # Home Assistant's sensor.roof_power is the power of the device "roof".
                 short = re.sub(r"^sensor\.", "", folded(channel))
                 names |= {folded(channel), short, re.sub(r"_(power|energy)$", "", short)}

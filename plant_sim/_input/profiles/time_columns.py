@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from edge_agent._base import InputError
 from plant_sim._input.findings import Findings
 from plant_sim._input.profiles.headings import PART_BY_HEADING, SECONDS_BY_HEADING, names_end, names_time
 from plant_sim._input.profiles.layout import Layout, is_time, starts_of
@@ -49,6 +50,8 @@ class TimeColumns:
 
     def read(self, numbers: Numbers) -> Times:
         """Raises with every fault."""
+        if not self.columns:
+            raise InputError(self._findings.source, "has no column of times that can be read")
         if self.counted:
             counts = self._numbers(self.counted[0], numbers)
             # An hour that starts again belongs to a date in other columns.

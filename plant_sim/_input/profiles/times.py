@@ -96,7 +96,9 @@ class Calendar:
         if (readings[0] == readings[-1]).all():
             return readings[0]
         # Read in the wrong order, rows that run through midnight jump by a month.
-        steady = [days for days in readings if (np.diff(np.sort(days * DAY_S + clock_s)) < DAY_S).all()]
+        steady: list[Floats] = [
+            days for days in readings if (np.diff(np.sort(days * DAY_S + clock_s)) < DAY_S).all()
+        ]
         if len(steady) == 1:
             return steady[0]
         if steady:  # Within one day the order changes no time, so it is the day asked for if it can be.

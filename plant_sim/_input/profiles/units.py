@@ -34,6 +34,7 @@ _BRACKETED = re.compile(rf"[(\[]({_UNIT})[)\]]")
 # "5 kW roof" is a name, and kW/m2 another unit.
 _AS_A_WORD = re.compile(r"(?<![^\W_])(?<!\d )(?<!/)([km]?wh|kw|kvarh?)(?![^\W_]|/m)")
 _NORMALISED = re.compile(r"(per|pro|/)[ _]?\d[\d .,]*[ _]?[km]wh")  # A standard load profile is a factor.
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d\u3010\u3011", "()[][]")
 _SHELLY = re.compile(r"(?:[abc]_)?(?:(?:total|fund)_act(?:_ret)?_(energy)|(?:max|min)_act_power)")
 
 
@@ -82,6 +83,8 @@ def unit_in_legend(heading: str, legend: Sequence[str], delimiter: str) -> Unit 
 
 
 def _in_symbols(text: str) -> str:
+    text = text.translate(_WIDE_BRACKETS)
+
     def symbol(match: re.Match[str]) -> str:
         return (match[1] or "")[:1] + ("wh" if match[2] else "w")
 
