@@ -51,7 +51,9 @@ def _run(arguments: argparse.Namespace) -> None:
                 parse_options(arguments.sunspec),
                 _listen_address(arguments.sunspec_listen),
             )
-            fleet = stack.enter_context(SunSpecFleet(scenario.inverters, options, host, port))
+            fleet = stack.enter_context(
+                SunSpecFleet(scenario.inverters, options, host, port, scenario.meters)
+            )
             _log.info(f"serving SunSpec on {host}, ports {fleet.ports[0]} to {fleet.ports[-1]}")
 
         heartbeat = Heartbeat(arguments.health_file)

@@ -86,6 +86,7 @@ class SunSpecDriverConfig(_RealInverter):
     port: int = Field(default=502, ge=1, le=65535)
     unit: int = Field(default=1, ge=0, le=255)
     timeout_s: float = Field(default=3, ge=0.05, le=30)
+    take_turns: bool = False  # Hang up between samples, where two agents share a device's one connection.
     q_sign: Sign = 1  # -1 where a positive set-point absorbs.
     measured_q_sign: Sign | None = None  # Only where it differs from `q_sign`.
     write_function: Literal[6, 16] = 16

@@ -48,7 +48,9 @@ def run_demo(scenario: Scenario, settings: DemoSettings, stop: Stop) -> Run | No
             view.say(f"Note: {note}")
         fleet = None
         if settings.sunspec:
-            fleet = stack.enter_context(SunSpecFleet(scenario.inverters, settings.sunspec))
+            fleet = stack.enter_context(
+                SunSpecFleet(scenario.inverters, settings.sunspec, meters=scenario.meters)
+            )
         children = stack.enter_context(closing(Children()))
         if settings.broker:
             broker = given_broker(settings.broker)
@@ -97,7 +99,7 @@ def run_demo(scenario: Scenario, settings: DemoSettings, stop: Stop) -> Run | No
 def _configs(scenario: Scenario, plan: Plan, speed: float, fleet: SunSpecFleet | None) -> list[AgentConfig]:
     configs = demo_configs(scenario, plan, speed)
     if fleet:
-        for index in range(len(scenario.inverters)):
+        for index in range(len(configs)):
             configs[index] = configs[index].model_copy(update={"inverter": fleet.driver_config(index)})
     return configs
 

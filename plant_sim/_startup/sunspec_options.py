@@ -1,6 +1,7 @@
 """Which models the simulated devices have, and which vendors' quirks."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from edge_agent._base import InputError, Problem
 from edge_agent._settings import SunSpecDriverConfig
@@ -10,7 +11,7 @@ LATE_REPLY_S = 0.6  # Short, as a demo's whole period may be half a second.
 
 FAMILIES = {"100": (103, 120, 121, 123), "700": (701, 702, 704)}
 QUIRKS = {
-    "floats": "model 113 in place of 103",
+    "floats": "models 111, 113, 211 and 213 in place of the integer ones",
     "base-0": "the map starts at register 0",
     "base-50000": "the map starts at register 50000",
     "short-common": "model 1 has length 65",
@@ -21,19 +22,29 @@ QUIRKS = {
     "function-6": "it refuses writes with function 16",
     "function-16": "it refuses writes with function 6",
     "reenable": "a new value counts only once enable is written again",
+    "toggle-enable": "a new value counts only once enable goes from 0 to 1",
+    "sticky-enable": "once set, enable stays set",
+    "lapsing": "only enable starts the revert timer, and it still reads as set afterwards",
+    "blank-setpoint": 'its set-points read as "not implemented"',
+    "no-vars": "it neither takes nor measures vars",
+    "no-limit": "it takes no limit on active power",
+    "meter-behind": "each meter follows an inverter in that one's chain",
+    "meter-imports": "a meter counts power from the source as positive",
+    "meter-totals": "a meter gives currents by phase, but power only in total",
     "whole-percent": "it takes only whole percentages",
     "watt-percent": "it takes only percentages of its active power rating",
     "inverted-sign": "positive vars are absorbed",
     "no-revert": "it has no revert timer",
     "one-connection": "it hangs up on a second client",
     "late-replies": "now and then a reply comes after the timeout",
-    "night-blanks": 'in standby, its measurements are "not implemented"',
+    "night-blanks": 'in standby, its state and measurements are "not implemented"',
     "night-errors": "in standby, it answers with exceptions",
     "night-silence": "in standby, it does not answer",
 }
 _EXCLUSIVE = (
     {"base-0", "base-50000"},
     {"function-6", "function-16"},
+    {"toggle-enable", "sticky-enable"},
     {"night-blanks", "night-errors", "night-silence"},
 )
 
@@ -52,8 +63,12 @@ class SunSpecOptions:
     def unit(self) -> int:
         return 126 if "unit-126" in self.quirks else 1
 
-    def driver_config(self, host: str, port: int) -> SunSpecDriverConfig:
-        """The `[inverter]` table that an installer would write for such a device."""
+    @property
+    def meter_sign(self) -> Literal[1, -1]:
+        return -1 if "meter-imports" in self.quirks else 1
+
+    def driver_config(self, host: str, port: int, *, shared: bool = False) -> SunSpecDriverConfig:
+        """The `[inverter]` table that an installer would write for such a device, if `shared` by two agents."""
         quirks = self.quirks
         impatient = quirks & {"late-replies", "night-silence"}
         return SunSpecDriverConfig(
@@ -66,7 +81,9 @@ class SunSpecOptions:
             timeout_s=LATE_REPLY_S / 3 if impatient else 3,
             q_sign=-1 if "inverted-sign" in quirks else 1,
             write_function=6 if "function-6" in quirks else 16,
-            reenable="reenable" in quirks,
+            reenable=bool(quirks & {"reenable", "toggle-enable", "lapsing"}),
+            toggle_enable="toggle-enable" in quirks,
+            take_turns=shared and "one-connection" in quirks,
             whole_percent="whole-percent" in quirks,
             accept_no_revert="no-revert" in quirks,
         )

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import tomllib
+from contextlib import suppress
 
 import pytest
 import tomli_w
@@ -16,7 +17,7 @@ from support.sunspec import COMMON, METERING, NAMEPLATE
 from edge_agent._base.exit import RunError
 from edge_agent._base.problems import InputError
 from edge_agent._commissioning.probe import probe
-from edge_agent._commissioning.verdicts import Plateau, judge_vars
+from edge_agent._commissioning.verdicts import Plateau, judge_limit, judge_meter, judge_vars
 from edge_agent._settings.drivers import SunSpecDriverConfig
 
 
@@ -125,11 +126,11 @@ def test_probe_refuses_what_is_no_address(address):
         probe(address, 1, 3, as_json=False)
 
 
-def config_file(directory, site, **changes):
+def config_file(directory, site, limits=None, **changes):
     path = directory / "agent.toml"
     agent = {"format": 1, "feeder": "street", "name": f"roof-{site.port}", "controller": "droop"}
     tables = {
-        "limits": {"q_min_kvar": -5, "q_max_kvar": 4},
+        "limits": {"q_min_kvar": -5, "q_max_kvar": 4} | (limits or {}),
         "inverter": site.config(**changes).model_dump(exclude_defaults=True),
     }
     path.write_text(tomli_w.dumps(agent | {"period_s": 0.3} | tables))
@@ -143,6 +144,19 @@ def test_step_test_finds_an_inverted_sign_and_hands_back(tmp_path):
         status, output = finish(start("step-test", path, "--write"), site)
         assert (status, site.step()) == (0, 0)
         assert output.endswith("WRONG. In [inverter], set:\n  q_sign = -1\n")
+
+
+@pytest.mark.live
+def test_step_test_proves_the_limit_and_finds_a_meters_signs(tmp_path):
+    with SunSpecSite("700,meter-behind,meter-imports", metered=True) as site:
+        path = config_file(tmp_path, site, {"curtail": True, "peak_kw": 10})
+        meter = tomllib.loads(path.read_text()) | {"name": "gate"}
+        meter["inverter"] = site.meter_config(p_sign=None).model_dump(exclude_defaults=True)
+        (tmp_path / "meter.toml").write_text(tomli_w.dumps(meter))
+        status, output = finish(start("step-test", path, "--meter", tmp_path / "meter.toml"), site)
+        assert (status, site.step_kw()) == (0, 7.5), output
+    assert "under 3.75 kW it gave 3.75 kW" in output
+    assert output.endswith("  p_sign = -1\n  measured_q_sign = -1\n")
 
 
 def test_step_test_does_not_write_to_a_watched_inverter_unasked(tmp_path):
@@ -193,3 +207,26 @@ def test_noise_alone_seldom_passes_for_an_answer():
 def test_an_inverter_that_does_not_follow_gets_no_verdict():
     with pytest.raises(RunError, match="made 0% of each step"):
         judge_vars(plateaus(1, pu_per_kvar=0, followed=0))
+
+
+@pytest.mark.parametrize(
+    ("powers_kw", "message"),
+    [
+        ([8, 8] * 4, "up to 8.00 kW"),
+        ([8, 8, 4, 4, 4, 8, 8, 8], "up to 8.00 kW"),  # A cloud.
+        ([4, 4] * 4, "did not come back"),
+        ([2, 8] * 4, "only 2.00 kW"),
+    ],
+)
+def test_a_limit_is_proved_only_by_power_that_falls_to_it_and_returns(powers_kw, message):
+    with pytest.raises(RunError, match=message):
+        judge_limit([Plateau(asked, p_kw, 1) for asked, p_kw in zip([4, 8] * 4, powers_kw, strict=True)])
+
+
+def test_a_meter_that_the_inverter_does_not_feed_through_seldom_gets_a_sign():
+    signs = 0
+    for seed in range(300):
+        noise = random.Random(seed)
+        with suppress(RunError):
+            signs += abs(judge_meter([Plateau(p, p, 1, noise.gauss(20, 3)) for p in [4, 8] * 4], "power"))
+    assert signs <= 3

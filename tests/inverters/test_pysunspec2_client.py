@@ -14,8 +14,8 @@ from plant_sim._startup.sunspec_options import parse_options
 
 
 @contextmanager
-def scanned(spec):
-    with SunSpecSite(spec) as site:
+def scanned(spec, metered=False):
+    with SunSpecSite(spec, metered=metered) as site:
         client = SunSpecModbusClientDeviceTCP(site.config().unit, "127.0.0.1", site.port, timeout=30)
         client.scan()
         try:
@@ -83,6 +83,29 @@ def test_it_controls_until_the_timer_runs_out(spec, settings, q_kvar):
         assert site.step(29) == pytest.approx(q_kvar)
         assert site.step(2) == 0
         assert read(model, enable) == [0]
+
+
+@pytest.mark.parametrize(
+    ("family", "model_id", "enable", "timer"),
+    [("100", 123, "WMaxLim_Ena", "WMaxLimPct_RvrtTms"), ("700", 704, "WMaxLimPctEna", "WMaxLimPctRvrtTms")],
+)
+def test_it_limits_active_power_until_the_timer_runs_out(family, model_id, enable, timer):
+    with scanned(family) as (site, models):
+        write(models[model_id], WMaxLimPct=42.5, **{timer: 30})
+        assert site.step_kw() == 7.5
+        write(models[model_id], **{enable: 1})
+        assert [site.step_kw(29), site.step_kw(2)] == [4.25, 7.5]
+        assert read(models[model_id], enable) == [0]
+
+
+@pytest.mark.parametrize(("quirks", "model_id", "sign"), [("", 203, 1), ("floats,meter-imports", 213, -1)])
+def test_it_reads_a_meter_behind_the_inverter(quirks, model_id, sign):
+    with scanned(f"100,meter-behind,{quirks}", metered=True) as (_, models):
+        assert read(models[1], "Md", "SN") == ["Simulated meter", "gate"]
+        assert read(models[model_id], "PhVphA", "PhVphC") == pytest.approx([232.3, 241.5])
+        assert read(models[model_id], "AphB") == pytest.approx([2500 / 236.9], abs=0.01)
+        powers = read(models[model_id], "W", "WphA", "WphB", "VARphA")
+        assert powers == pytest.approx([sign * each for each in (6000, 1000, 2500, -300)])
 
 
 def test_enable_after_revert_leads_to_the_reversion_value():

@@ -58,7 +58,9 @@ def test_modes_mean_what_the_standard_says():
             assert symbols(model_id, control.mode)[method.mode] in meanings[method.basis]
 
 
-@pytest.mark.parametrize("model_id", [1, 103, 113, 120, 121, 123, 701, 702, 704])
+@pytest.mark.parametrize(
+    "model_id", [1, 101, 103, 111, 113, 120, 121, 123, 201, 203, 211, 213, 701, 702, 704]
+)
 def test_the_plants_blank_models_have_nothing_implemented(model_id):
     block = blank_block(model_id)
     model = Model(model_id)

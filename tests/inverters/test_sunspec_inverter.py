@@ -15,7 +15,10 @@ from plant_sim._startup.sunspec_options import QUIRKS
 
 FAMILIES = ["100", "700"]
 SPECS = [*FAMILIES, "100,floats"] + [
-    f"{f},{quirk}" for f in FAMILIES for quirk in QUIRKS if quirk != "floats"
+    f"{f},{quirk}"
+    for f in FAMILIES
+    for quirk in QUIRKS
+    if quirk not in ("floats", "no-vars") and "meter" not in quirk
 ]
 
 
@@ -46,7 +49,7 @@ def test_mode_timer_and_enable_are_written_once_even_across_connections(family, 
             inverter.apply(Setpoint(-period / 10), 30)
             site.step(10)
             if period == 5:
-                inverter.disconnect()
+                inverter.session.close()
         assert site.writes == once + [each_period] * 9
 
 
@@ -131,7 +134,7 @@ def test_a_second_client_of_a_one_connection_device_gets_in_once_the_first_has_l
         first.sample()
         with pytest.raises(DeviceError, match="only one client"):
             second.sample()
-        first.disconnect()
+        first.session.close()
         wait_until(lambda: sampled(second))
 
 

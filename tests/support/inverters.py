@@ -13,27 +13,33 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 from sunspec2.device import Model
 
 from edge_agent._core.reading import Reading
-from plant_sim._model.scenario import Inverter
+from plant_sim._model import Inverter, Meter
 from plant_sim._run.sunspec.fleet import SunSpecFleet
 from plant_sim._startup.sunspec_options import parse_options
 
 IDLE_PU = 1.04
 PU_PER_KVAR = 0.005
 P_KW = 7.5
+HOUSE_KW, HOUSE_KVAR = 1.5, 0.3
 
 
 class Terminals:
-    """Reactive power that runs out on a clock which the test moves, and the voltage that follows it."""
+    """A set-point that runs out on a clock which the test moves, and the voltage that follows it."""
 
     def __init__(self):
         self.now_s = 0.0
         self.awake = True
         self.sun_kw = P_KW
         self.idle_pu = IDLE_PU
-        self._asked_kvar, self._until_s = 0.0, -math.inf
+        self._asked_kvar, self._limit_kw, self._until_s = 0.0, None, -math.inf
 
-    def set_q(self, q_kvar, valid_for_s):
-        self._asked_kvar, self._until_s = q_kvar, self.now_s + valid_for_s
+    def set_q(self, q_kvar, valid_for_s, limit_kw=None):
+        self._asked_kvar, self._limit_kw, self._until_s = q_kvar, limit_kw, self.now_s + valid_for_s
+
+    @property
+    def p_kw(self):
+        is_limited = self._limit_kw is not None and self.now_s < self._until_s
+        return min(self.sun_kw, self._limit_kw) if is_limited else self.sun_kw
 
     @property
     def q_kvar(self):
@@ -41,18 +47,21 @@ class Terminals:
 
     @property
     def reading(self):
-        return Reading(self.idle_pu + PU_PER_KVAR * self.q_kvar, self.sun_kw, self.q_kvar, self.awake)
+        return Reading(self.idle_pu + PU_PER_KVAR * self.q_kvar, self.p_kw, self.q_kvar, self.awake)
 
 
 class SunSpecSite(Terminals):
     """`with SunSpecSite("700,reenable") as site`. `writes` lists the points written, in order."""
 
-    def __init__(self, spec, port=0):
+    def __init__(self, spec, port=0, metered=False):
         super().__init__()
         inverter = Inverter("roof", 0, p_kw=8, q_min_kvar=-5, q_max_kvar=4, rating_kva=10)
-        self.fleet = SunSpecFleet([inverter], parse_options(spec), first_port=port)
+        self.fleet = SunSpecFleet(
+            [inverter], parse_options(spec), first_port=port, meters=[Meter("gate", 0)] * metered
+        )
         self.port = self.fleet.ports[0]
         self.device = self.fleet.devices[0]
+        self._metered = metered
         self.writes = []
         write = self.device.write
 
@@ -67,11 +76,31 @@ class SunSpecSite(Terminals):
         return self.fleet.driver_config(0).model_copy(update=changes)
 
     def step(self, by_s=0):
-        for _, (q_kvar, _), valid_for_s in self.fleet.take_setpoints():
-            self.set_q(q_kvar, valid_for_s)
+        for _, (q_kvar, limit_kw), valid_for_s in self.fleet.take_setpoints():
+            self.set_q(q_kvar, valid_for_s, limit_kw)
         self.now_s += by_s
-        self.fleet.update([self.reading], self.now_s)
+        self.fleet.update([self.reading, *[self.metered_reading] * self._metered], self.now_s)
         return self.q_kvar
+
+    def step_kw(self, by_s=0):
+        self.step(by_s)
+        return self.p_kw
+
+    @property
+    def metered_reading(self):
+        """The inverter is on three phases, and the house on the first."""
+        p_kw, q_kvar = self.p_kw / 3, self.q_kvar / 3
+        return Reading(
+            1.05,
+            self.p_kw - HOUSE_KW,
+            self.q_kvar - HOUSE_KVAR,
+            v_phases_pu=(1.01, 1.03, 1.05),
+            p_phases_kw=(p_kw - HOUSE_KW, p_kw, p_kw),
+            q_phases_kvar=(q_kvar - HOUSE_KVAR, q_kvar, q_kvar),
+        )
+
+    def meter_config(self, **changes):
+        return self.fleet.driver_config(1).model_copy(update=changes)
 
     def turn(self):
         self.step()

@@ -24,7 +24,7 @@ def connected(config, limits=VARS):
     try:
         yield inverter
     finally:
-        inverter.disconnect()
+        inverter.session.close()
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """The SunSpec drivers: all Modbus traffic is on a thread of its own, so the agent never waits for it."""
 
 import logging
+import random
 import threading
 from collections.abc import Callable
 from time import monotonic
@@ -14,6 +15,7 @@ from edge_agent._settings import SunSpecDriverConfig
 
 _CLOSE_TIMEOUTS_MAX = 3  # `close` waits this many of the device's timeouts; then its timer must do.
 _CLOSE_WAIT_MIN_S = 3
+_TURNS_MISSED_MAX = 10  # In a row. Until then it is no fault to find the other client in.
 
 _log = logging.getLogger(__name__)
 
@@ -58,6 +60,7 @@ class SunSpecSensor:
     def _run(self) -> None:
         interval_s = self._period_s / SAMPLES_PER_PERIOD
         sample_at_s = monotonic()
+        failures, pardoned = 0, _TURNS_MISSED_MAX if self._config.take_turns else 0
         while True:
             self._bell.wait(sample_at_s - monotonic())
             self._bell.clear()
@@ -65,17 +68,21 @@ class SunSpecSensor:
                 break
             self._write_what_is_due()
             if monotonic() >= sample_at_s:
-                earlier_fault, self._read_fault = self._read_fault, self._attempt(self._sample)
+                fault = self._attempt(self._sample)
+                failures = failures + 1 if fault else 0
+                self._read_fault = fault if failures > pardoned else None
                 # One lost reply must not cost a period, but a device that keeps failing is pestered less.
-                rest_s = interval_s * 2 if earlier_fault and self._read_fault else interval_s / 10
-                sample_at_s = max(sample_at_s + interval_s, monotonic() + rest_s)
+                rest_s = interval_s * (2 if failures > pardoned + 1 else random.uniform(0.05, 0.3))
+                sample_at_s = max(sample_at_s + (0 if fault else interval_s), monotonic() + rest_s)
+            if self._config.take_turns:
+                self._device.session.hang_up()
         self._leave()
 
     def _write_what_is_due(self) -> None:
         """A sensor writes nothing."""
 
     def _leave(self) -> None:
-        self._device.disconnect()
+        self._device.session.close()
 
     def _sample(self) -> None:
         reading = self._device.sample()
@@ -88,7 +95,7 @@ class SunSpecSensor:
         except DeviceError as fault:
             return str(fault)
         except Exception as error:  # If this thread died, the agent would be blind for good.
-            self._device.disconnect()
+            self._device.session.close()
             return f"sent something that could not be handled: {type(error).__name__}"
         return None
 

@@ -29,7 +29,7 @@ class Inverter:
     def __init__(self, config: SunSpecDriverConfig, limits: Limits) -> None:
         self.asleep = False
         self._config = config
-        self._session = Session(config)
+        self.session = Session(config)
         writer = Writer(config.write_function)
         self._vars = Lever("reactive set-point", VAR_CONTROLS, config, writer)
         self._limit = Lever("limit on active power", LIMIT_CONTROLS, config, writer)
@@ -66,7 +66,7 @@ class Inverter:
     def sample(self) -> Reading | None:
         """Read the device. None means that it tells no voltage that can be used."""
         self._samples += 1
-        self._session.count_sample(lacking=self.asleep or any(lever.obstacle for lever in self._levers))
+        self.session.count_sample(lacking=self.asleep or any(lever.obstacle for lever in self._levers))
         try:
             measured = self._measure()
         except DeviceError:
@@ -100,9 +100,6 @@ class Inverter:
         self._limit_kw, self._linger = None, 0
         _do_all(*(partial(self._hand_back, lever) for lever in self._levers if lever.holding))
 
-    def disconnect(self) -> None:
-        self._session.close()
-
     @property
     def _takes_vars(self) -> bool:
         return self._vars.offer is not None and not (self._measured and self._measured.q_var is None)
@@ -115,7 +112,7 @@ class Inverter:
         return abs(last.p_w) < _DUSK_W
 
     def _measure(self) -> Measurement:
-        with self._session.device() as device:
+        with self.session.device() as device:
             measured = measure(device)
             if measured is None:
                 raise DeviceError(why_unmeasured(device))
@@ -128,10 +125,10 @@ class Inverter:
             elif not self._is_reviewed(device) or self._samples % SAMPLES_PER_PERIOD == 0:
                 self._review(device)
             if was_asleep and not self.asleep:
-                self._session.forget()  # It may have shown less at night.
+                self.session.forget()  # It may have shown less at night.
         # Also while it is idle: a limit of zero may be what keeps it so. If this fails, so will `apply`.
         for lever in self._levers:
-            with suppress(DeviceError), self._session.device() as device:
+            with suppress(DeviceError), self.session.device() as device:
                 lever.lift_leftovers(device, is_idle=measured.idle_state is not None)
         return measured
 
@@ -154,7 +151,7 @@ class Inverter:
         *,
         afresh: bool = False,
     ) -> None:
-        with self._session.device() as device:
+        with self.session.device() as device:
             ratings = (
                 self._reviewed[1] if self._reviewed and self._is_reviewed(device) else self._review(device)
             )
@@ -181,7 +178,7 @@ class Inverter:
         if self._limit not in self._levers:
             return
         if limit_kw is None and not self._linger:
-            with self._session.device() as device:
+            with self.session.device() as device:
                 self._limit.lift_leftovers(device, is_idle=self.asleep)
             return
         afresh = self._has_lapsed()
@@ -201,7 +198,7 @@ class Inverter:
         return is_news
 
     def _hand_back(self, lever: Lever) -> None:
-        with self._session.device() as device:
+        with self.session.device() as device:
             lever.hand_back(device)
 
     def _percent(self, kilo: float, whole: float | None) -> float:

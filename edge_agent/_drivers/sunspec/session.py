@@ -43,6 +43,10 @@ class Session:
     def forget(self) -> None:
         self._device = None
 
+    def hang_up(self) -> None:
+        """Let another client in. The map is still known."""
+        self._connection.close()
+
     def close(self) -> None:
         self._connection.close()
         self.forget()

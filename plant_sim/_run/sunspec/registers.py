@@ -1,10 +1,11 @@
 """A simulated device's register map: its models laid end to end, and filled with values."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from edge_agent._drivers.sunspec import END_ID, MARKER, Block, to_words
-from plant_sim._startup import FAMILIES, SunSpecOptions
+from plant_sim._run.sunspec.server import ILLEGAL_ADDRESS, ModbusFault
+from plant_sim._startup import SunSpecOptions
 
 _VENDOR_MODEL = [64999, 3, 1, 2, 3]
 _STEP_MIN = 0.01
@@ -14,11 +15,13 @@ _STEP_MIN = 0.01
 _BLANK_WORDS = {"u": 0xFFFF, "s": 0x8000, "0": 0, "n": 0x7FC0}
 _BLANK_BODIES = {
     1: "0" * 64 + "us",
-    103: "uuuusuuuuuusssusssssss00susussssssssuuuuuuuuuuuuuu",
-    113: "n0" * 23 + "u" * 14,
+    **dict.fromkeys((101, 103), "uuuusuuuuuusssusssssss00susussssssssuuuuuuuuuuuuuu"),
+    **dict.fromkeys((111, 113), "n0" * 23 + "u" * 14),
     120: "uusussssssussssssususususs",
     121: "uusuuussssussssuuuuussssssssss",
     123: "uuuuuuuusuuuusssuuuuusss",
+    **dict.fromkeys((201, 203), "s" * 36 + ("0" * 16 + "s") * 2 + "0" * 32 + "suu"),
+    **dict.fromkeys((211, 213), "n0" * 61 + "uu"),
     701: "uuuuuuuusssssuuuuuuuuuuuuuuuuuuuussssss"
     + "sssssuuuuuuuuuuuuuuuuuu" * 3
     + "uuussssssssss"
@@ -53,25 +56,33 @@ def store_scaled(block: Block, values: Mapping[str, float | None], coarser: int 
 
 
 class RegisterMap:
-    def __init__(self, options: SunSpecOptions, serial_number: str) -> None:
+    def __init__(self, options: SunSpecOptions, blocks: Sequence[Block]) -> None:
+        """The first of `blocks` is a common model."""
         quirks = options.quirks
-        self.base = 0 if "base-0" in quirks else 50000 if "base-50000" in quirks else 40000
-        ids = [113 if i == 103 and "floats" in quirks else i for i in FAMILIES[options.family]]
-        self.blocks = {model_id: blank_block(model_id) for model_id in ids}
-        self.measuring, self.control = self.blocks[ids[0]], self.blocks[ids[-1]]
-        common = _common_block(options, serial_number)
+        self._base = 0 if "base-0" in quirks else 50000 if "base-50000" in quirks else 40000
+        common, *others = blocks
         vendor = _VENDOR_MODEL if "unknown-model" in quirks else []
         self._head = [*MARKER, *common.words, *vendor]
+        self._blocks = others
         self._tail = [] if "bad-end" in quirks else [END_ID, 0]
-        self.control_address = self.base + len(self.words()) - len(self._tail) - len(self.control.words)
 
-    def words(self) -> list[int]:
-        return [*self._head, *(word for block in self.blocks.values() for word in block.words), *self._tail]
+    def address_of(self, block: Block) -> int:
+        before = self._blocks[: self._blocks.index(block)]
+        return self._base + len(self._head) + sum(len(each.words) for each in before)
+
+    def read(self, address: int, count: int) -> list[int]:
+        words, start = list(self._head), address - self._base
+        for block in self._blocks:
+            words += block.words
+        words += self._tail
+        if start < 0 or start + count > len(words):
+            raise ModbusFault(ILLEGAL_ADDRESS)
+        return words[start : start + count]
 
 
-def _common_block(options: SunSpecOptions, serial_number: str) -> Block:
+def common_block(options: SunSpecOptions, model: str, serial_number: str) -> Block:
     block = blank_block(1)
-    for name, text in {"Mn": "peervolt", "Md": "Simulated inverter", "SN": serial_number}.items():
+    for name, text in {"Mn": "peervolt", "Md": model, "SN": serial_number}.items():
         point = block.points[name]
         data = text.encode()[: 2 * point.size].decode(errors="ignore").encode()  # Whole characters only.
         block.words[point.offset : point.offset + point.size] = to_words(data.ljust(2 * point.size, b"\0"))
