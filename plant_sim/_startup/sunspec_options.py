@@ -68,7 +68,7 @@ class SunSpecOptions:
         return -1 if "meter-imports" in self.quirks else 1
 
     def driver_config(self, host: str, port: int, *, shared: bool = False) -> SunSpecDriverConfig:
-        """The `[inverter]` table that an installer would write for such a device, if `shared` by two agents."""
+        """The `[inverter]` table that an installer would write. Two agents read a `shared` device."""
         quirks = self.quirks
         impatient = quirks & {"late-replies", "night-silence"}
         return SunSpecDriverConfig(

@@ -12,6 +12,7 @@ from edge_agent._agent.config import AgentConfig
 from edge_agent._broker.connection import Connection
 from edge_agent._drivers.factory import open_driver
 
+LIMITING_DRIVERS = ["plant", "sunspec 100", "sunspec 700"]
 REAL_DRIVERS = ["mqtt", "sunspec 100", "sunspec 700"]
 PLANT_TOPIC = "peervolt/street/plant/roof"
 BRIDGED = {
@@ -39,7 +40,7 @@ class BridgedSite(Terminals):
         for order in map(json.loads, self.spy.payloads(topic)[len(self.writes) :]):
             self.writes.append(order)
             if self.is_plant:
-                self.set_q(order["q_kvar"], order["valid_for_s"])
+                self.set_q(order["q_kvar"], order["valid_for_s"], order.get("limit_kw"))
             else:
                 self.set_q(-order["absorb"] / 1000, order["ttl"])
         self.now_s += by_s
@@ -69,7 +70,7 @@ class Rig:
             name="roof",
             controller="droop",
             period_s=0.25,
-            limits={"q_min_kvar": -5, "q_max_kvar": 4},
+            limits={"q_min_kvar": -5, "q_max_kvar": 4, "curtail": True, "peak_kw": 10},
             broker={"url": broker.url},
             inverter=inverter,
         )
@@ -120,6 +121,25 @@ def test_closing_hands_the_inverter_back(rig):
     rig.until(lambda: rig.site.q_kvar == 0)
 
 
+@pytest.mark.parametrize("kind", LIMITING_DRIVERS)
+def test_a_limit_holds_for_its_time_and_ends_when_it_is_lifted_or_the_driver_closes(rig_for, kind):
+    rig = rig_for(kind)
+
+    def limit():
+        rig.driver.apply(Setpoint(-1, 3), valid_for_s=300)
+        assert rig.reading(lambda reading: (reading.p_kw, reading.q_kvar) == (3, -1)).takes_limit
+
+    limit()
+    rig.site.step(299)
+    assert rig.site.p_kw == 3
+    rig.site.step(2)
+    rig.reading(lambda reading: reading.p_kw == P_KW)
+    for release in (lambda: rig.driver.apply(Setpoint(-1), valid_for_s=300), rig.driver.close):
+        limit()
+        release()
+        rig.until(lambda: rig.site.p_kw == P_KW)
+
+
 def test_a_sleeping_inverter_is_not_enabled_but_a_voltage_that_it_measures_counts(rig):
     def drifting_reading():
         rig.site.idle_pu += 1e-4
@@ -148,7 +168,7 @@ def test_only_reading_never_writes(rig):
 @pytest.mark.parametrize("kind", REAL_DRIVERS)
 def test_a_watched_inverter_is_never_written_to(rig_for, kind):
     rig = rig_for(kind, watch_only=True)
-    rig.driver.apply(Setpoint(-2), valid_for_s=300)
+    rig.driver.apply(Setpoint(-2, 1), valid_for_s=300)
     assert not rig.reading().enabled
     assert_closes_without_writing(rig)
 

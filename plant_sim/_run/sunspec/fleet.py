@@ -58,7 +58,7 @@ class SunSpecFleet:
         self._thread.join()
 
     def update(self, readings: Sequence[Reading], now_s: float) -> None:
-        """Show the inverters' and then the meters' readings, and let the revert timers count up to `now_s`."""
+        """Show the readings, inverters' before meters', and let the revert timers count up to `now_s`."""
         for device, reading in zip(self.devices, readings[: len(self.devices)], strict=True):
             device.update(reading, now_s)
         for meter, reading in zip(self._meters, readings[len(self.devices) :], strict=True):
