@@ -211,6 +211,22 @@ Horodate;Valeur
 2025-06-03,Consumption,kWh,{"1," * 24}24
 2025-06-03,Generation,kWh,4,8,6,{"0," * 21}18""",
     ),
+    "Home Assistant, energy dashboard": (
+        "sensor.roof",
+        3600,
+        """entity_id,type,unit,2025-06-03T10:00:00.000Z,2025-06-03T11:00:00.000Z,2025-06-03T12:00:00.000Z
+sensor.grid,grid_consumption,kWh,1,1,0
+sensor.roof,solar_production,kWh,4,8,6""",
+    ),
+    "a row for each direction, newest first": (
+        "Export",
+        1800,
+        "Meter Serial Number,Read Value,Read Type,Read Date and End Time\n"
+        + "".join(
+            f"30000001,1,Import (kW),13-06-2025 {clock}\n30000001,{kw},Export (kW),13-06-2025 {clock}\n"
+            for clock, kw in (("13:00", 6), ("12:30", 8), ("12:00", 4))
+        ),
+    ),
     "pandas": (None, 900, ",pv_kw\n2025-06-03 12:00:00,4\n2025-06-03 12:15:00,8\n2025-06-03 12:30:00,6"),
     "a logger": (
         None,

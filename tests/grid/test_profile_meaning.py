@@ -159,6 +159,12 @@ def test_a_key_picks_a_day_from_every_long_file(tmp_path):
         following(tmp_path, quarter_hours("pv_kw", 1, 2), day="06-21")
 
 
+def test_one_days_ambiguous_date_is_doubted_unless_it_is_the_day_asked_for(tmp_path):
+    content = "time,pv_kw\n06/03/2025 12:00,1"
+    assert warns(following(tmp_path, content), "06 March", "03 June", "date_order")
+    assert "2025-06-03" in following(tmp_path, content, day="06-03").profile_notes[0]
+
+
 def test_a_device_can_name_its_file(tmp_path):
     others = {"a.csv": "time,mult\n00:01:00,0.2", "b.csv": "time,mult\n00:01:00,0.7"}
 

@@ -14,14 +14,17 @@ from plant_sim._input.tables import ProfileTable
 
 def align(files: Sequence[ProfileFile], findings: Findings, *, from_midnight: bool) -> None:
     """Sets each axis's start and window. The run starts with the earliest row, unless `from_midnight`."""
+    for file in files:
+        if file.table.day and not file.axes[0].is_dated:
+            file.findings.fault("day", "cannot be picked, as the rows have no dates")
+        elif file.table.days and not any(other.table.day for other in files):
+            file.findings.fault("days", "needs `day`, the first of them")
     files = [file for file in files if file.axes[0].is_by_clock]
     _share_a_zone(files, findings)
     choice = next((file.table for file in files if file.table.day), None)
     for file in files:
         if choice and file.axes[0].is_dated:
             _pick_days(file, file.table if file.table.day else choice)
-        elif file.table.day:
-            file.findings.fault("day", "cannot be picked, as the rows have no dates")
 
     # Files that overlap keep their dates. Any other is from another day or year, and goes by the time of day.
     midnight_s, end_s = 0.0, -np.inf

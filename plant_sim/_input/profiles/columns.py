@@ -91,7 +91,8 @@ class ProfileColumns:
 
     def finish(self) -> list[Profiles]:
         if unused := [column.heading for column in self._columns if column not in self._curves]:
-            self._findings.warnings.append(f"No device follows these profile columns: {some(unused)}.")
+            hint = "" if self._curves else " Name one with a device's `profile`."
+            self._findings.warnings.append(f"No device follows these profile columns: {some(unused)}.{hint}")
         for file in self._files:
             self._findings.include(InputError(file.findings.source, file.findings.problems))
         return [*self._earlier, *(table for file in self._files for table in self._tables(file))]
@@ -121,6 +122,7 @@ class ProfileColumns:
         if len(columns) > 1:
             choices = some([f'"{column.file.findings.source}:{column.heading}"' for column in columns])
             self._findings.fault(f"{place}.profile", f'several columns fit "{device}"; give one of {choices}')
+            return None
         return columns[0] if columns else None
 
     def _curve(self, column: Column, size_kw: float | None, *, is_by_name: bool) -> Curve:

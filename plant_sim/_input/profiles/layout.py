@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from edge_agent._base import InputError
 from plant_sim._input.findings import Findings
-from plant_sim._input.profiles.day_rows import by_interval
 from plant_sim._input.profiles.headings import PART_BY_HEADING, names_time
 from plant_sim._input.profiles.stamps import stamp_of
 from plant_sim._input.profiles.units import UNITS, unit_key
+from plant_sim._input.profiles.wide_tables import by_interval, dates_in
 from plant_sim._input.sheets.numbers import is_number
 from plant_sim._input.sheets.sheet import (
     DELIMITERS,
@@ -100,6 +100,8 @@ def _headers(head: Sequence[Row], delimiter: str) -> list[_Header]:
     for index, (_, cells) in enumerate(head):
         if len(cells) < 2 or (index and _is_units(cells) and any(head[index - 1][1][1:])):
             continue
+        if not index and not is_number(cells[0]) and dates_in(cells):
+            return [_Header(_ROWS_SAMPLED, True, len(cells), 0, delimiter, len(cells))]
         keys = [key_of(cell) for cell in cells]
         has_words = [
             bool(re.search(r"[^\W\d_]|%|^0?0:[013]", cell)) and not is_number(cell) for cell in cells

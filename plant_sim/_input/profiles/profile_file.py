@@ -149,6 +149,9 @@ class ProfileFile:
     def _has_values(self, index: int) -> bool:
         cells = [cell for cell in self._sheet.column(index) if cell.casefold() not in _BLANKS]
         is_asked_for = split_heading(self._sheet.header[index])[0] in self._devices
+        is_serial_number = len(set(cells)) == 1 and len(cells[0]) > 6 and cells[0].isdecimal()
+        if is_serial_number and not split_heading(self._sheet.header[index])[1]:
+            return False
         return is_asked_for or any(map(is_number, cells[:: len(cells) // _ROWS_SAMPLED + 1]))
 
     def _column(self, axis: Axis, rows: list[int], index: int, channel: str, is_alone: bool) -> Column:

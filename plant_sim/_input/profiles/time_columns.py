@@ -56,7 +56,8 @@ class TimeColumns:
             counts = self._numbers(self.counted[0], numbers)
             # An hour that starts again belongs to a date in other columns.
             is_part = self.counted[0] in self._parts.values() and len(self.columns) > 1
-            if not is_part or (np.diff(counts) > 0).all():
+            is_whole_day = is_part and "month" in self._parts and counts[0] == 0
+            if not is_part or ((np.diff(counts) > 0).all() and not is_whole_day):
                 return Times(counts * SECONDS_BY_HEADING[self._keys[self.counted[0]]], is_by_clock=False)
         readable = {column: stamps for column in self._stamped if (stamps := self._sample(column))}
         dated = [column for column, stamps in readable.items() if stamps[0].days]

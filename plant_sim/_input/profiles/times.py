@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from plant_sim._input.findings import Findings
 from plant_sim._input.profiles.headings import PART_BY_HEADING, ZONE_HEADINGS, names_end
 from plant_sim._input.profiles.layout import Layout
-from plant_sim._input.profiles.stamps import DAY_S, ZONE, Stamp, day_number, offset_of
+from plant_sim._input.profiles.stamps import DAY_S, ZONE, Stamp, moment_of, offset_of
 from plant_sim._input.sheets.sheet import key_of
 from plant_sim._input.tables import ProfileTable
 
@@ -101,9 +101,14 @@ class Calendar:
         ]
         if len(steady) == 1:
             return steady[0]
-        if steady:  # Within one day the order changes no time, so it is the day asked for if it can be.
-            wanted = self._table.day and day_number(self._table.day)
-            return steady[1] if steady[1][0] == wanted else steady[0]
+        if steady:  # Within one day, the order changes only the date.
+            dates = [f"{moment_of(days[0] * DAY_S):%d %B}" for days in steady]
+            if self._table.day:
+                return steady[dates[1] == f"{self._table.day:%d %B}"]
+            self._findings.warnings.append(
+                f'{self._findings.source} is read as {dates[0]}; date_order = "mdy" makes it {dates[1]}.'
+            )
+            return steady[0]
         self._findings.fault(
             self._sheet.place(0, column),
             f"{self._sheet.rows[0][column]!r:.60} is ambiguous: day or month may come first. "
@@ -117,4 +122,5 @@ def _past_midnight(clocks_s: Floats) -> Floats:
     falls_s = np.array([earlier_s - later_s for earlier_s, later_s in pairwise(clocks_s)])
     if ((falls_s > 0) & (falls_s < DAY_S / 2)).any():
         return clocks_s
-    return clocks_s + DAY_S * np.concatenate([[0], np.cumsum(falls_s > 0)])
+    days: Floats = np.concatenate([[0], np.cumsum(falls_s > 0)])
+    return clocks_s + DAY_S * days

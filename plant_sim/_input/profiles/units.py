@@ -44,7 +44,7 @@ def folded(text: str) -> str:
 
 def unit_key(text: str) -> str:
     """A key of UNITS, if the text is only a unit."""
-    return _in_symbols(text).strip("[]() ").replace("p.u.", "pu")
+    return _in_symbols(unicodedata.normalize("NFKC", text)).replace("p.u.", "pu").strip("[](). -")
 
 
 def split_heading(heading: str) -> tuple[str, Unit | None]:
