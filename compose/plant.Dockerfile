@@ -3,7 +3,7 @@ ARG PYTHON_IMAGE=python:3.11.13-slim-bookworm
 FROM ${PYTHON_IMAGE}
 ENV PYTHONPATH=/app PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1
 
-# More packages, for a grid file that needs pandapower.
+# More packages, for a grid file that needs pandapower or OpenDSS.
 ARG EXTRA_PACKAGES=""
 COPY compose/agent-requirements.txt compose/plant-requirements.txt /requirements/
 RUN pip install --no-cache-dir --prefer-binary ${EXTRA_PACKAGES} \

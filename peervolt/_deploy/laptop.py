@@ -13,12 +13,23 @@ from peervolt._deploy.brokers import broker_names
 from peervolt._deploy.bundles import config_file
 from peervolt._deploy.folder import File, Files, under
 from peervolt._deploy.software import all_software, render
-from plant_sim._input import SIMBENCH_PREFIX, built_in_scenarios, head_of, line_codes_file, read_tables
+from plant_sim._input import (
+    SIMBENCH_PREFIX,
+    built_in_scenarios,
+    head_of,
+    is_opendss,
+    line_codes_file,
+    packed_opendss,
+    read_tables,
+)
 from plant_sim._model import Scenario
 from plant_sim._run.live import demo_configs, plan_demo
 
 _DEMO = "compose/demo"
-_PANDAPOWER_PACKAGES = "pandapower>=3.5.6,<4 simbench>=1.6.3,<2"
+_PACKAGES_OF_EXTRA = {
+    "opendss": "dss-python>=0.15.7,<0.16",
+    "pandapower": "pandapower>=3.5.6,<4 simbench>=1.6.3,<2",
+}
 
 
 def laptop_files(scenario: Scenario, reference: str, overrides: Sequence[str]) -> Files:
@@ -46,7 +57,7 @@ def laptop_files(scenario: Scenario, reference: str, overrides: Sequence[str]) -
 
     built_in = reference in built_in_scenarios() and not overrides
     tables, base = read_tables(reference, overrides)
-    pandapower = _needs_pandapower(tables.get("grid", {}).get("file"), base)
+    extra = _extra_for(tables.get("grid", {}).get("file"), base)
     if not built_in:
         demo |= under("scenario", _scenario_files(tables, base))
     compose = render(
@@ -58,29 +69,35 @@ def laptop_files(scenario: Scenario, reference: str, overrides: Sequence[str]) -
         speed=f"{speed:g}",
         scenario=reference if built_in else "/scenario/scenario.toml",
         scenario_folder=None if built_in else f"{_DEMO}/scenario",
-        plant_image="peervolt-plant:pandapower" if pandapower else "peervolt-plant:local",
-        extra_packages=_PANDAPOWER_PACKAGES if pandapower else None,
+        plant_image=f"peervolt-plant:{extra or 'local'}",
+        extra_packages=_PACKAGES_OF_EXTRA[extra] if extra else None,
     )
     return {"compose.yaml": compose} | under(_DEMO, demo) | all_software()
 
 
-def _needs_pandapower(grid_file: str | None, base: Path) -> bool:
-    """It would double the image, so it goes in only for SimBench's grids and for its own files."""
+def _extra_for(grid_file: str | None, base: Path) -> str | None:
+    """The extra that reads this grid. One can double the image, so it goes in only where it is needed."""
     if grid_file is None:
-        return False
+        return None
+    if is_opendss(base / grid_file):
+        return "opendss"
     head = head_of(base / grid_file).lstrip("\ufeff \t\r\n")
     is_net = head.startswith("{") and ("pandapower" in head or '"bus"' in head)
-    return is_net or grid_file.lower().startswith(SIMBENCH_PREFIX)
+    return "pandapower" if is_net or grid_file.lower().startswith(SIMBENCH_PREFIX) else None
 
 
 def _scenario_files(tables: dict[str, Any], base: Path) -> Files:
     """One file with the overrides in it, beside a copy of each file that it names."""
     files = {}
     holders = {"grid": (grid := tables.get("grid", {}))}
-    codes = line_codes_file(base / grid["file"], base, grid.get("line_codes")) if "file" in grid else None
-    if codes and codes.is_file():
-        files["LineCodes.csv"] = File(codes.read_bytes())
-        grid.pop("line_codes", None)
+    if "file" in grid and is_opendss(base / grid["file"]):
+        files = {name: File(data) for name, data in packed_opendss(base / grid["file"], "grid.dss").items()}
+        holders.pop("grid")["file"] = "grid.dss"
+    elif "file" in grid:
+        codes = line_codes_file(base / grid["file"], base, grid.get("line_codes"))
+        if codes and codes.is_file():
+            files["LineCodes.csv"] = File(codes.read_bytes())
+            grid.pop("line_codes", None)
     holders |= {f"profile-{number}": table for number, table in enumerate(tables.get("profiles", ()), 1)}
     for stem, table in holders.items():
         if "file" in table and (path := base / table["file"]).is_file():

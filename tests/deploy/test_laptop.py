@@ -7,6 +7,7 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from support.deployment import ROOT, contents, deploy
+from support.opendss_models import LANE
 
 from edge_agent._agent.config import load_config
 from plant_sim._input.scenario.load import load_scenario
@@ -57,6 +58,19 @@ def test_a_pandapower_grid_gets_an_image_that_can_read_it(tmp_path):
     plant = yaml.safe_load((tmp_path / "out/laptop/compose.yaml").read_text())["services"]["plant"]
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     assert plant["build"]["args"]["EXTRA_PACKAGES"].split() == project["optional-dependencies"]["pandapower"]
+
+
+def test_an_opendss_model_goes_along_whole_in_an_image_that_can_read_it(tmp_path):
+    (tmp_path / "Master.txt").write_text("Redirect lane.dss")
+    (tmp_path / "lane.dss").write_text(LANE)
+    deploy(tmp_path / "out", scenario=tmp_path / "Master.txt")
+    (tmp_path / "lane.dss").unlink()
+    assert (
+        load_scenario(tmp_path / "out/laptop/compose/demo/scenario/scenario.toml").inverters[0].phase == "b"
+    )
+    plant = yaml.safe_load((tmp_path / "out/laptop/compose.yaml").read_text())["services"]["plant"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert plant["build"]["args"]["EXTRA_PACKAGES"].split() == project["optional-dependencies"]["opendss"]
 
 
 def pins(image):

@@ -8,6 +8,7 @@ from support.opendss_models import LANE
 from edge_agent._base import InputError
 from plant_sim._input import load_scenario, packed_opendss
 from plant_sim._input.grids.opendss import engine, reader
+from plant_sim._input.grids.opendss.model import PLACE_MARK
 
 
 def write(folder, files):
@@ -126,7 +127,7 @@ def test_a_part_of_a_model_is_not_its_master(ask):
 
 
 def test_a_crash_of_the_engine_is_an_error_with_its_line(tmp_path, monkeypatch):
-    crash = "import os\nprint('\\nline 4', end='', flush=True)\nos._exit(11)"
+    crash = f"import os\nos.write(2, {PLACE_MARK.encode()} + b'line 4')\nos._exit(11)"
     write(tmp_path, {"crashing/engine.py": crash})
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(reader, "_ENGINE", "crashing.engine")

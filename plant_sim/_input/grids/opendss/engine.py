@@ -1,9 +1,10 @@
 """The process in which OpenDSS runs. Faulty models can crash it, and its settings are global.
 
-It is given the master file and a temporary working folder, and leaves its answer there.
+It is given the master file and a temporary working folder. Its standard output is the pickled answer.
 """
 
 import math
+import os
 import pickle
 import sys
 from collections.abc import Callable
@@ -18,7 +19,7 @@ from dss import DSSException
 from edge_agent._base import InputError
 from plant_sim._input.findings import some
 from plant_sim._input.grids.opendss.devices import DEVICE_KINDS, Devices
-from plant_sim._input.grids.opendss.model import ANSWER, Answer, Element, Model, Supply
+from plant_sim._input.grids.opendss.model import PLACE_MARK, Answer, Element, Model, Supply
 from plant_sim._input.grids.opendss.script import LateFrequencyError, Script
 from plant_sim._input.grids.opendss.shapes import numbers
 
@@ -54,7 +55,7 @@ def answer(master: Path, on_line: Callable[[str], None]) -> Answer:
             str(master), f"OpenDSS cannot solve it: {' '.join(error.args[-1].split())}"
         ) from None
     model.warnings = [f"{text}: {some(names)}." for text, names in script.notes.items()]
-    return Answer(model, "\n".join([*script.sent, ""]), tuple(script.copies.values()))
+    return Answer(model, "\n".join([*script.sent, ""]), {name: file for file, name in script.copies.items()})
 
 
 def _solved(script: Script, master: Path) -> Model:
@@ -142,11 +143,13 @@ def _supply(script: Script, element: Element, model: Model) -> Supply:
 
 def _main(master: str) -> None:
     result: Answer | InputError
-    try:
-        result = answer(Path(master), lambda place: print(f"\n{place}", end="", flush=True))
-    except InputError as error:
-        result = error
-    Path(ANSWER).write_bytes(pickle.dumps(result))
+    with os.fdopen(os.dup(1), "wb") as output:
+        os.dup2(2, 1)  # Whatever OpenDSS prints stays out of the answer.
+        try:
+            result = answer(Path(master), lambda place: print(PLACE_MARK + place, flush=True))
+        except InputError as error:
+            result = error
+        pickle.dump(result, output)
 
 
 if __name__ == "__main__":

@@ -3,10 +3,21 @@
 import os
 import unicodedata
 from pathlib import Path
+from typing import NamedTuple
 
 from edge_agent._base import InputError, decode, read_bytes
 
 BYTES_MAX = 256 * 2**20
+
+
+class DataFile(NamedTuple):
+    """The points of a shape or a curve."""
+
+    path: Path
+    is_binary: bool
+
+    def content(self) -> bytes:
+        return _bytes_of(self.path) if self.is_binary else text_of(self.path).encode()
 
 
 def find(name: str, folder: Path) -> Path | None:
@@ -22,14 +33,14 @@ def find(name: str, folder: Path) -> Path | None:
     return next(filter(None, ends), None)
 
 
-def content_of(path: Path) -> bytes:
+def _bytes_of(path: Path) -> bytes:
     """Generated models often hold empty files, such as the capacitors of a feeder that has none."""
     is_blank = path.stat().st_size < 2**10 and os.access(path, os.R_OK) and not path.read_bytes().strip()
     return b"" if is_blank else read_bytes(path, BYTES_MAX)
 
 
 def text_of(path: Path) -> str:
-    data = content_of(path)
+    data = _bytes_of(path)
     try:
         text = decode(data, str(path))
     except InputError:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from plant_sim._input.grids.opendss.files import DataFile
 from plant_sim._model import Phasors
 
-ANSWER = "answer.pickle"
+PLACE_MARK = "\x1e"  # Comes before each place that the engine says it has reached.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -75,4 +76,4 @@ class Model:
 class Answer(NamedTuple):
     model: Model
     script: str  # The whole model as one file, but for its data files.
-    data_files: tuple[str, ...]  # In the working folder.
+    data_files: dict[str, DataFile]  # By their names in `script`.

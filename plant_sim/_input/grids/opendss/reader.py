@@ -5,8 +5,6 @@ import pickle
 import re
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,7 +14,7 @@ from plant_sim._input.findings import Findings
 from plant_sim._input.grids.feeder import Feeder
 from plant_sim._input.grids.grid_file import head_of
 from plant_sim._input.grids.opendss.files import BYTES_MAX
-from plant_sim._input.grids.opendss.model import ANSWER, Answer
+from plant_sim._input.grids.opendss.model import PLACE_MARK, Answer
 from plant_sim._input.tables import GridTable
 
 _HEAD_BYTES = 2**17  # A master file may open with pages of comment.
@@ -38,32 +36,28 @@ def read_opendss(path: Path, table: GridTable, findings: Findings) -> Feeder:
 
     if table.case is not None:
         findings.fault("grid.case", "is only for SimBench's grids")
-    with _opened(path, findings.source) as (answer, _):
-        return feeder_of(answer.model, table, findings)
+    return feeder_of(_opened(path, findings.source).model, table, findings)
 
 
 def packed_opendss(path: Path, master_name: str) -> dict[str, bytes]:
     """By name, the files of a copy that needs nothing outside its folder."""
-    with _opened(path, str(path)) as (answer, folder):
-        data = {name: (folder / name).read_bytes() for name in answer.data_files}
-    return {master_name: answer.script.encode()} | data
+    _, script, data_files = _opened(path, str(path))
+    return {master_name: script.encode()} | {name: file.content() for name, file in data_files.items()}
 
 
-@contextmanager
-def _opened(path: Path, source: str) -> Iterator[tuple[Answer, Path]]:
+def _opened(path: Path, source: str) -> Answer:
     if find_spec("dss") is None:
         text = 'is an OpenDSS model, which needs dss-python; get it with: pip install "peervolt[opendss]"'
         raise InputError(source, text)
     read_bytes(path, BYTES_MAX)  # Says why a file cannot be read.
     with TemporaryDirectory(prefix="peervolt-") as folder:
-        answer = _ask_engine(path.absolute(), Path(folder))
-        if isinstance(answer, InputError):
-            is_master = answer.source == str(path.absolute())
-            raise InputError(source if is_master else answer.source, answer.problems)
-        yield answer, Path(folder)
+        answer = _ask_engine(path.absolute(), folder)
+    if isinstance(answer, InputError):
+        raise InputError(source if answer.source == str(path.absolute()) else answer.source, answer.problems)
+    return answer
 
 
-def _ask_engine(master: Path, folder: Path) -> Answer | InputError:
+def _ask_engine(master: Path, folder: str) -> Answer | InputError:
     paths = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
     try:
         ended = subprocess.run(
@@ -72,16 +66,15 @@ def _ask_engine(master: Path, folder: Path) -> Answer | InputError:
             env=os.environ | {"PYTHONPATH": paths, "PYTHONIOENCODING": "utf-8:replace"},
             stdin=subprocess.DEVNULL,
             capture_output=True,
-            encoding="utf-8",
-            errors="replace",
             timeout=_TIMEOUT_S,
             check=False,
         )
     except subprocess.TimeoutExpired:
         return InputError(str(master), f"OpenDSS did not finish reading it in {_TIMEOUT_S} s")
-    if (folder / ANSWER).exists():
-        answer: Answer | InputError = pickle.loads((folder / ANSWER).read_bytes())
+    if ended.returncode == 0:
+        answer: Answer | InputError = pickle.loads(ended.stdout)
         return answer
-    place = ended.stdout.rpartition("\n")[2]  # It names each line before it reads it.
-    reason = ended.stderr.strip().rpartition("\n")[2] or f"it ended with code {ended.returncode}"
-    return InputError(str(master), [Problem(place, f"OpenDSS failed on this: {reason:.300}")])
+    _, mark, last_words = ended.stderr.decode(errors="replace").rpartition(PLACE_MARK)
+    place, _, said = last_words.partition("\n") if mark else ("", "", last_words)
+    reason = said.strip().rpartition("\n")[2] or f"it ended with code {ended.returncode}"
+    return InputError(str(master), [Problem(place.strip(), f"OpenDSS failed on this: {reason:.300}")])

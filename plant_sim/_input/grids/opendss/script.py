@@ -65,7 +65,7 @@ class Script:
         DSS.AllowEditor = DSS.AllowDOScmd = DSS.AllowForms = DSS.AllowChangeDir = False
         self.engine = DSS.NewContext()
         self.sent: list[str] = []  # With the files in `copies`, the whole model.
-        self.copies: dict[Path, str] = {}
+        self.copies: dict[files.DataFile, str] = {}
         self.mode = ""
         self.spelling: dict[str, str] = {}  # Of each object's name, by "kind.name" in lower case.
         self.stated_amps: set[str] = set()
@@ -73,6 +73,7 @@ class Script:
         self._master, self._on_line, self._hertz = master, on_line, hertz
         self._folder = master.parent
         self._reading: list[Path] = []
+        self._unread: list[Path] = []
         self._lines = 0
 
     def run(self) -> None:
@@ -222,18 +223,18 @@ class Script:
         raise _LineError(f'there is no file "{names[0]}" in {self._folder}')
 
     def _copy(self, name: str, key: str) -> str:
-        path = self._file(name)
-        if path not in self.copies:
-            self.copies[path] = f"data-{len(self.copies) + 1}"
-            is_binary = key.lower() in ("sngfile", "dblfile")
-            data = files.content_of(path) if is_binary else files.text_of(path).encode()
-            Path(self.copies[path]).write_bytes(data)
-        return self.copies[path]
+        file = files.DataFile(self._file(name), is_binary=key.lower() in ("sngfile", "dblfile"))
+        copy = Path(self.copies.setdefault(file, f"data-{len(self.copies) + 1}"))
+        copy.write_bytes(file.content())
+        self._unread.append(copy)
+        return copy.name
 
     def _send(self, command: str, words: Sequence[Word] = ()) -> None:
         line = " ".join([command, *map(str, words)])
         self.sent.append(line)
         self.engine.Text.Command = line
+        while self._unread:  # A container's temporary folder is too small for a year of every shape.
+            self._unread.pop().unlink(missing_ok=True)
 
 
 def _lines_of(text: str) -> Iterator[tuple[int, str]]:
