@@ -31,10 +31,9 @@ bench: $(VENV)/.dev
 images:
 	compose/build
 
-# compose.yaml and compose/demo/ are what `peervolt deploy` writes for syslab.
+# compose.yaml and compose/demo/ are what `peervolt deploy` writes for syslab, and compose/suburb/ for suburb.
 compose: $(VENV)/.plain
-	out=$$(mktemp -d) && $(BIN)/peervolt deploy syslab --out "$$out" >/dev/null \
-	  && cp "$$out/laptop/compose.yaml" . && cp -R "$$out/laptop/compose/demo" compose && rm -r "$$out"
+	PATH="$(abspath $(BIN)):$$PATH" compose/write-demos
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "peervolt needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12")'

@@ -16,6 +16,20 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has no broker; if it is down, agents follow their local curves"
 
+      - alert: PeervoltSpareBrokerLost
+        expr: peervolt_broker_up == 0 and on (instance) peervolt_broker_connected == 1
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach {{ $labels.broker }}; another broker carries on"
+
+      - alert: PeervoltAgentLostABroker
+        expr: count by (feeder) (peervolt_agent_brokers_lost > 0)
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $value }} agents on {{ $labels.feeder }} cannot reach all of their brokers"
+
       - alert: PeervoltAgentSilent
         expr: peervolt_agent_up == 0
         for: 2m
@@ -45,7 +59,29 @@ groups:
         for: 5m
         labels: { severity: critical }
         annotations:
-          summary: 'Reactive power misses the band on {{ $labels.feeder }} by {{ printf "%.3f" $value }} p.u.'
+          summary: 'Control misses the band on {{ $labels.feeder }} by {{ printf "%.3f" $value }} p.u.'
+
+      - alert: PeervoltOverload
+        expr: peervolt_agent_loading_ratio > 1.02
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.agent }} on {{ $labels.feeder }} carries {{ humanizePercentage $value }} of its rating"
+
+      - alert: PeervoltRatingCannotBeHeld
+        expr: max by (feeder) (peervolt_agent_shortfall_ratio) > 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "Control misses a rating on {{ $labels.feeder }} by {{ humanizePercentage $value }}"
+
+      # A limit at noon is what the agents are for. One this deep and this long costs its owner.
+      - alert: PeervoltHouseLimitedHard
+        expr: peervolt_agent_limited_ratio > 0.5
+        for: 2h
+        labels: { severity: info }
+        annotations:
+          summary: "{{ $labels.agent }} on {{ $labels.feeder }} is held {{ humanizePercentage $value }} under its peak"
 
       - alert: PeervoltAgentReportsProblems
         expr: peervolt_agent_problems > 0

@@ -111,6 +111,9 @@ class Agent:
     def status(self, now_s: float) -> Status:
         limits, reading, controller = self.config.limits, self._terminal.latest(now_s), self._controller
         q_min, q_max = capability(limits, reading)[:2] if reading else (limits.q_min_kvar, limits.q_max_kvar)
+        newton, is_meter = self.config.newton, not (self._terminal.span_kvar or limits.size_kw)
+        limited_share = self._terminal.limited_share(now_s)
+        reason = controller.limited_for if controller and self.mode != "local" else "voltage"
         return Status(
             agent=self.config.name,
             mode=self.mode,
@@ -126,10 +129,19 @@ class Agent:
             q_kvar=reading.q_kvar if reading and reading.knows_q else None,
             setpoint_kvar=self._terminal.setpoint.q_kvar,
             limit_kw=self._terminal.setpoint.limit_kw,
+            peak_kw=limits.size_kw if limits.curtail else None,
+            limited_for=reason if limited_share else None,
+            limited_share=limited_share,
             q_min_kvar=q_min,
             q_max_kvar=q_max,
             v_min_pu=limits.v_min_pu,
             v_max_pu=limits.v_max_pu,
+            nominal_v=getattr(self.config.inverter, "nominal_v", None),
+            phase=newton.phase if newton else None,
+            cable_rating_kva=newton.cable_rating_kva if newton else None,
+            meter=is_meter or None,
+            p_phases_kw=reading.p_phases_kw if reading and is_meter else None,
+            q_phases_kvar=reading.q_phases_kvar if reading and is_meter else None,
             step=self.step,
             step_age_s=now_s - self._stepped_s,
             round_s=controller.round_s if controller else None,

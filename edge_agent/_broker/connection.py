@@ -52,6 +52,7 @@ class Connection:
         """`will` is a topic and its retained payload. Raises `InputError` for unusable credential files."""
         credentials = load_credentials(config)
         self.connected = False
+        self.heard_s = 0.0  # When any broker last sent anything, on the monotonic clock.
         self.dropped = 0  # Received, and found retained, too large or malformed.
         self.on_probe: Callable[[str, bytes], None] | None = None
         self._will = will
@@ -172,6 +173,7 @@ class Connection:
                 readable.append(key.data)
         for uplink in self._uplinks:
             if (line := uplink.line) and line in readable:
+                self.heard_s = time.monotonic()
                 line.read()
                 while line.inbox:
                     self._deliver(uplink, line.inbox.popleft())

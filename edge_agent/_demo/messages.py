@@ -51,7 +51,7 @@ class DemoEvent(Wire):
 class Stint(Wire):
     """What the houses lost in a stretch of time in which no visitor changed anything."""
 
-    controller: str | None = Field(max_length=200)  # None while control was off.
+    controller: str | None = Field(default=None, max_length=200)  # None while control was off.
     sun: float
     from_s: float  # The scenario's time, which stands still in a pause.
     to_s: float

@@ -102,6 +102,8 @@ class Status(Payload):
     v_phases_pu: tuple[float, float, float] | None = None
     p_kw: float | None = None
     q_kvar: float | None = None
+    p_phases_kw: tuple[float, float, float] | None = None  # These two only from a meter.
+    q_phases_kvar: tuple[float, float, float] | None = None
     setpoint_kvar: float | None = None
     limit_kw: float | None = None  # It may stand above `p_kw`, and hold nothing back.
     peak_kw: float | None = None
@@ -112,6 +114,10 @@ class Status(Payload):
     q_max_kvar: float | None = None
     v_min_pu: float | None = None
     v_max_pu: float | None = None
+    nominal_v: float | None = None  # Phase to neutral. Only from a real device.
+    phase: Phase | None = None  # Of a device between one phase and neutral, if the agent knows it.
+    meter: bool | None = None  # True if it only measures.
+    cable_rating_kva: float | None = None  # Of a metered cable.
     step: int = 0
     step_age_s: float | None = None
     round_s: float | None = None  # `paper`: mean time of an inner round in the last step.

@@ -13,7 +13,7 @@ _LOADS_DRAWN_MAX = 12  # On a larger grid, buses that only have loads would crow
 
 @dataclass(slots=True)
 class Place:
-    """A source, an inverter, a load or a fork."""
+    """A source, an agent, a load or a fork."""
 
     kind: Literal["source", "agent", "bus"]
     name: str
@@ -46,8 +46,8 @@ def sketch_grid(scenario: Scenario) -> Sketch:
     node_of = grid.nodes()
     names = {node_of[bus]: name for bus, name in reversed(list(enumerate(grid.buses)))}
     agents = defaultdict(list)
-    for inverter in scenario.inverters:
-        agents[node_of[inverter.bus]].append(inverter.name)
+    for agent in scenario.agents:
+        agents[node_of[agent.bus]].append(agent.name)
     loaded = {node_of[load.bus] for load in scenario.loads}
     sources = list(dict.fromkeys(node_of[bus] for bus in grid.source_buses))
     branches = {}

@@ -2,8 +2,8 @@
 
 import logging
 from collections import defaultdict
+from math import sqrt
 from statistics import median_low
-from typing import NamedTuple
 
 from edge_agent._demo import DemoState
 from edge_agent._wire import Status
@@ -11,31 +11,28 @@ from peervolt._dashboard.diagram import Diagram, Sketch, sketch_agents, sketch_g
 from peervolt._dashboard.gateway import Gateway, Presence, silent_after_s
 from peervolt._dashboard.history import Event, History
 from peervolt._dashboard.layout import lay_out
+from peervolt._dashboard.point import Point, reported_point, simulated_point
+from peervolt._dashboard.roll import Roll
 from peervolt._dashboard.words import listing
-from plant_sim._model import Control, Scenario
-from plant_sim._results import BAND_TOLERANCE_PU
+from plant_sim._model import Control, Meter, Scenario
 
-_LINKS_DRAWN_MAX = 20_000
-_MODE_NEWS = {"local": "on the local curve", "infeasible": "out of reactive power", "off": "not controlling"}
+_VOLTS_MAX = 1000  # Above it people think in p.u., and between lines.
+_MODE_NEWS = {
+    "local": "on the local curve",
+    "infeasible": "unable to meet the limits",
+    "off": "not controlling",
+}
 
 _log = logging.getLogger(__name__)
-
-
-class Point(NamedTuple):
-    """The present values at one inverter."""
-
-    v_pu: float  # The highest phase, unless the lowest is further out of the band.
-    q_kvar: float | None
-    excess_pu: float  # Positive above the band, negative below it, and 0 inside.
-    span_pu: tuple[float, float] | None = None  # The lowest and the highest phase, where they differ.
 
 
 class Feeder:
     def __init__(self, name: str, now_s: float, scenario: Scenario | None = None) -> None:
         self.name = name
         self.scenario = scenario
-        self.planned = [inverter.name for inverter in scenario.inverters] if scenario else []
-        self.gateways = {name: Gateway(name, now_s) for name in self.planned}
+        self.planned = {agent.name: agent for agent in scenario.agents} if scenario else {}
+        self.roll = Roll(list(self.planned), now_s)
+        self.gateways = self.roll.gateways
         self.points: dict[str, Point] = {}  # Only where the values are fresh.
         self.demo: DemoState | None = None  # Likewise.
         self.is_simulated = False
@@ -45,9 +42,9 @@ class Feeder:
         self.speed = 1.0
         self.period_s = (scenario.control if scenario else Control()).period_s
         self.band_pu = (scenario.v_min_pu, scenario.v_max_pu) if scenario else None
+        self.nominal_v = _common_v(_planned_v(scenario)) if scenario else None  # Phase to neutral.
         self._grid: Sketch | None = sketch_grid(scenario) if scenario else None
-        self._links: set[tuple[str, str]] = set()  # Every one seen, so that the drawing holds still.
-        self._diagram: Diagram | None = None
+        self._diagram: tuple[int, Diagram] | None = None  # With the roll's edition.
         self._demo_s = now_s
         self._demo_event = ("", 0)  # The plant's boot, and the number of its last event.
         self._sample_due_s = 0.0
@@ -56,32 +53,15 @@ class Feeder:
     @property
     def diagram(self) -> Diagram:
         """The same object for as long as the drawing stays the same."""
-        if self._diagram is None:
-            sketch = self._grid or sketch_agents(self._links)
-            self._diagram = lay_out(sketch, list(self.gateways))
-        return self._diagram
+        if self._diagram is None or self._diagram[0] != self.roll.edition:
+            sketch = self._grid or sketch_agents(self.roll.links)
+            self._diagram = self.roll.edition, lay_out(sketch, list(self.gateways))
+        return self._diagram[1]
 
-    def admit(self, name: str, now_s: float) -> None:
-        self.gateways[name] = Gateway(name, now_s)
-        self._diagram = None
-
-    def forget(self, name: str, now_s: float) -> None:
-        """An operator has cleared the retained status of a gateway that is gone for good."""
-        if name in self.planned:
-            self.admit(name, now_s)
-        elif self.gateways.pop(name, None):
-            self._links = {link for link in self._links if name not in link}
-            self._diagram = None
-
-    def hear(self, status: Status, now_s: float, *, retained: bool) -> None:
-        self.gateways[status.agent].hear(status, now_s, retained=retained)
-        if self._grid or len(self._links) >= _LINKS_DRAWN_MAX:
-            return
-        for peer, link in status.links.items():
-            ends = min(status.agent, peer), max(status.agent, peer)
-            if not link.standby and peer in self.gateways and ends not in self._links:
-                self._links.add(ends)
-                self._diagram = None
+    def is_meter(self, name: str) -> bool:
+        status = self.gateways[name].status
+        planned = self.planned.get(name)
+        return isinstance(planned, Meter) if planned else bool(status and status.meter)
 
     def hear_plant(self, demo: DemoState, now_s: float) -> None:
         self.demo, self._demo_s, self.is_simulated = demo, now_s, True
@@ -94,8 +74,11 @@ class Feeder:
     def note(self, text: str, *, ago_s: float = 0) -> None:
         self.history.events.append(Event(round(self.clock_s - ago_s, 2), text))
 
-    def advance(self, now_s: float, connected_s: float | None) -> None:
-        """Let time pass: judge what is still fresh, and take a sample once a period."""
+    def advance(self, now_s: float, connected_s: float | None, broker_s: float) -> None:
+        """Let time pass: judge what is still fresh, and take a sample once a period.
+
+        `broker_s` is when the broker last showed that it is alive.
+        """
         self._learn_settings()
         self.clock_s += (now_s - self.now_s) * self.speed
         self.now_s = now_s
@@ -103,13 +86,14 @@ class Feeder:
         if connected_s is None or now_s - self._demo_s > wait_s:
             self.demo = None
         for gateway in self.gateways.values():
-            gateway.judge(now_s, connected_s, wait_s)
+            gateway.judge(now_s, connected_s, broker_s, wait_s)
+        self.roll.expire(now_s)
         points = ((name, self._point(gateway)) for name, gateway in self.gateways.items())
         self.points = {name: point for name, point in points if point}
         self._note_changes()
         if self.clock_s >= self._sample_due_s and (self.points or self.history.count):
             self._sample_due_s = max(self._sample_due_s + self.period_s, self.clock_s + self.period_s / 2)
-            self.history.add(self.clock_s, {name: self._sample(name) for name in self.points})
+            self.history.add(self.clock_s, {name: self.sample(name) for name in self.points})
 
     def _learn_settings(self) -> None:
         """By the median, so that one odd gateway changes nothing."""
@@ -118,38 +102,36 @@ class Feeder:
             self.period_s = median_low(periods_s)
         if bands_pu := [(s.v_min_pu, s.v_max_pu) for s in statuses if s.v_min_pu and s.v_max_pu]:
             self.band_pu = median_low(bands_pu)
+        self.is_simulated |= any(status.speed for status in statuses)
+        if self.scenario is None:
+            self.nominal_v = _common_v([status.nominal_v for status in statuses])
         if self.demo:
             self.speed = self.demo.speed
         elif statuses:
             self.speed = median_low(status.speed or 1.0 for status in statuses)
 
     def _point(self, gateway: Gateway) -> Point | None:
-        status, name = gateway.live, gateway.name
-        low_pu, high_pu = self.band_pu or (None, None)
-        if self.demo and name in self.demo.v_pu:  # A simulated plant also knows what silent agents do not.
-            v_pu, q_kvar = self.demo.v_pu[name], self.demo.q_kvar.get(name)
-        elif status and status.v_pu is not None:
-            v_pu, q_kvar = status.v_pu, status.q_kvar
-            low_pu, high_pu = status.v_min_pu or low_pu, status.v_max_pu or high_pu
-        else:
-            return None
-        lowest_pu = min(v_pu, status.v_low_pu or v_pu) if status else v_pu
-        over_pu, under_pu = max(0, v_pu - (high_pu or v_pu)), max(0, (low_pu or lowest_pu) - lowest_pu)
-        span_pu = (lowest_pu, v_pu) if lowest_pu < v_pu else None
-        if under_pu > max(over_pu, BAND_TOLERANCE_PU):
-            return Point(lowest_pu, q_kvar, -under_pu, span_pu)
-        return Point(v_pu, q_kvar, over_pu if over_pu > BAND_TOLERANCE_PU else 0, span_pu)
+        status, name, band_pu = gateway.live, gateway.name, self.band_pu or (None, None)
+        if self.demo and name in self.demo.v_pu:
+            return simulated_point(name, self.demo, status, band_pu)
+        return reported_point(status, self.planned.get(name), band_pu) if status else None
 
-    def _sample(self, name: str) -> object:
+    def sample(self, name: str) -> dict[str, object]:
+        """What the charts show of one agent. The keys are short, as history is limited in bytes."""
         point, status = self.points[name], self.gateways[name].live
-        multipliers = status.multipliers if status else None
-        return (
-            round(point.v_pu, 5),
-            None if point.q_kvar is None else round(point.q_kvar, 3),
-            {key: float(f"{value:.4g}") for key, value in multipliers.items() if value}
-            if multipliers
-            else None,
-        )
+        (low_pu, high_pu), is_inverter = point.span_pu, not self.is_meter(name)
+        values: dict[str, object] = {
+            "v": round(high_pu, 5),
+            "low": round(low_pu, 5) if low_pu < high_pu else None,
+            "abc": point.phases_pu and [_rounded(v_pu, 4) for v_pu in point.phases_pu],
+            "q": _rounded(point.q_kvar, 3) if is_inverter else None,
+            "p": _rounded(point.p_kw, 2) if is_inverter else None,
+            "sun": _rounded(point.available_kw, 2),
+            "load": _rounded(point.loading, 3),
+        }
+        if status and status.multipliers:
+            values["m"] = {key: float(f"{value:.4g}") for key, value in status.multipliers.items() if value}
+        return {key: value for key, value in values.items() if value is not None}
 
     def _note_changes(self) -> None:
         names_by_news = defaultdict(list)
@@ -165,10 +147,28 @@ class Feeder:
             _log.info(f"{self.name}: {who} {news}")
 
 
+def _rounded(value: float | None, digits: int) -> float | None:
+    return None if value is None else round(value, digits)
+
+
+def _planned_v(scenario: Scenario) -> list[float | None]:
+    between_lines_v = scenario.grid.nominal_v
+    return [between_lines_v[agent.bus] / sqrt(3) for agent in scenario.agents] if between_lines_v else []
+
+
+def _common_v(nominals_v: list[float | None]) -> float | None:
+    """The low voltage that is 1 p.u. for all who state one. Without it, volts cannot share an axis."""
+    stated_v = sorted(filter(None, nominals_v))
+    is_common = stated_v and stated_v[-1] <= min(1.01 * stated_v[0], _VOLTS_MAX)
+    return median_low(stated_v) if is_common else None
+
+
 def _news(gateway: Gateway, presence: Presence, before: Status | None) -> str | None:
     status = gateway.live
     if gateway.presence == "silent" and presence != "silent":
         return "silent"
+    if gateway.presence == "retired" and presence != "retired":
+        return "retired"
     if status and presence == "silent":
         return "back"
     if not (status and before and presence == "live"):

@@ -16,11 +16,13 @@ _MULTIPLIERS_MAX = 16
 _PROBLEMS_MAX = 20
 _TEXT_LENGTH_MAX = 300
 _NUMBER_MAX = 1e18  # Sums and squares of such numbers stay finite.
+_DIVISOR_MIN = 1e-6
+_BROKERS_MAX = 16
 _RATE_PERIODS = 2.5  # Traffic comes in one burst a period, so a rate needs several.
 
 # unconfirmed: nothing, or only a retained status of unknown age, has come so far.
-# unknown: the dashboard has no broker.
-Presence = Literal["live", "unconfirmed", "silent", "unknown"]
+# unknown: the dashboard has no broker, or one that has said nothing since the agent fell due.
+Presence = Literal["live", "unconfirmed", "silent", "unknown", "retired"]
 
 
 def check_name(name: str) -> None:
@@ -36,6 +38,8 @@ def decode_status(payload: bytes) -> Status:
     for name in (status.agent, *status.links, *status.multipliers, status.controller or "none"):
         check_name(name)
     values = [*vars(status).values(), *status.multipliers.values()]
+    for phases in (status.v_phases_pu, status.p_phases_kw, status.q_phases_kvar):
+        values += phases or ()
     values += [count for link in status.links.values() for count in vars(link).values()]
     if any(abs(value) > _NUMBER_MAX for value in values if isinstance(value, int | float)):
         raise PeerError(f"it holds a number beyond {_NUMBER_MAX:g}")
@@ -43,6 +47,11 @@ def decode_status(payload: bytes) -> Status:
         raise PeerError(f"period_s is {status.period_s:g}")
     if status.speed is not None and not 0.001 <= status.speed <= 1e6:
         raise PeerError(f"speed is {status.speed:g}")
+    divisors = (status.v_pu, *(status.v_phases_pu or ()), status.cable_rating_kva, status.nominal_v)
+    if any(value is not None and value < _DIVISOR_MIN for value in divisors):
+        raise PeerError("a voltage or a rating is not above zero")
+    if len(status.brokers or ()) > _BROKERS_MAX:
+        raise PeerError(f"it has over {_BROKERS_MAX} brokers")
     status.problems = [text[:_TEXT_LENGTH_MAX] for text in status.problems[:_PROBLEMS_MAX]]
     return status
 
@@ -66,6 +75,7 @@ class Gateway:
         self.presence: Presence = "unknown"
         self.heard_s: float | None = None  # When `status` came, unless it was retained.
         self.has_left = False  # Its last word was its will.
+        self._is_retired = False
         self.traffic: dict[str, Traffic] = {}
         self._known_s = now_s
         self._counted: tuple[float, Status] | None = None
@@ -77,6 +87,8 @@ class Gateway:
 
     def hear(self, status: Status, now_s: float, *, retained: bool) -> None:
         self.has_left = not status.online
+        # A retired gateway's will can still come after the broker's notice.
+        self._is_retired = self.has_left and (self._is_retired or bool(status.retired))
         if self.has_left or (retained and self.heard_s is not None):
             return
         self.status = status
@@ -84,15 +96,21 @@ class Gateway:
             self.heard_s = now_s
             self._count_traffic(status, now_s)
 
-    def judge(self, now_s: float, connected_s: float | None, usual_wait_s: float) -> None:
-        """Update `presence`. `connected_s` is when the present connection to the broker began."""
+    def judge(self, now_s: float, connected_s: float | None, broker_s: float, usual_wait_s: float) -> None:
+        """Update `presence`. `connected_s` is when the present connection to the broker began.
+
+        An agent is called silent only once the broker has shown, at `broker_s`, that it is alive itself.
+        """
         status, heard_s = self.status, -inf if self.heard_s is None else self.heard_s
         wait_s = usual_wait_s
         if status and status.period_s:
             wait_s = silent_after_s(status.period_s, status.speed or 1)
-        if connected_s is None:
+        due_s = max(heard_s, connected_s or 0, self._known_s) + wait_s
+        if self._is_retired:
+            self.presence = "retired"
+        elif connected_s is None or (broker_s <= due_s < now_s and not self.has_left):
             self.presence = "unknown"
-        elif self.has_left or now_s - max(heard_s, connected_s, self._known_s) > wait_s:
+        elif self.has_left or now_s > due_s:
             self.presence = "silent"
         else:
             self.presence = "live" if heard_s >= connected_s else "unconfirmed"

@@ -13,6 +13,7 @@ from peervolt._dashboard.watch import Watch
 
 _POLL_S = 0.05  # With the connection's limit on packets in one pass, 4,000 messages a second.
 _ADVANCE_S = 0.2
+_KEEPALIVE_S = 5  # While all agents are quiet, a ping tells within twice this whose fault that is.
 
 
 class Listener:
@@ -20,7 +21,7 @@ class Listener:
         self._watch = watch
         # Random, so that two dashboards on one account do not evict each other.
         client_id = f"peervolt-dashboard-{secrets.token_hex(6)}"
-        self._connection = Connection(broker, client_id, on_change=self._on_broker)
+        self._connection = Connection(broker, client_id, on_change=self._on_broker, keepalive_s=_KEEPALIVE_S)
         self._connection.watch(f"{watch.root}/status/+", _timed(watch.on_status))
         self._connection.watch(f"{watch.root}/demo/state", _timed(watch.on_demo_state))
 
@@ -31,7 +32,8 @@ class Listener:
             connection.loop(0)
             if monotonic() - watch.now_s >= _ADVANCE_S:
                 watch.problems, watch.dropped = connection.problems, connection.dropped
-                watch.advance(monotonic())
+                watch.brokers = connection.brokers
+                watch.advance(monotonic(), connection.heard_s)
             await asyncio.sleep(_POLL_S)
 
     def send(self, feeder: str, command: Command) -> None:
@@ -42,7 +44,7 @@ class Listener:
 
     def _on_broker(self, up: bool) -> None:
         self._watch.on_broker(up, monotonic())
-        self._watch.advance(monotonic())
+        self._watch.advance(monotonic(), self._connection.heard_s)
 
 
 def _timed(handler: Callable[[str, bytes, bool, float], None]) -> Callable[[str, bytes, bool], None]:

@@ -6,9 +6,12 @@ from typing import get_args
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from edge_agent._wire import Mode
+from edge_agent._wire import LimitKind, Mode
+from peervolt._dashboard.feeder import Feeder
 from peervolt._dashboard.gateway import Gateway
+from peervolt._dashboard.point import reported_point
 from peervolt._dashboard.watch import Watch
+from plant_sim._model import PHASES
 
 # By name, after `peervolt_agent_`. Each has the labels `feeder` and `agent`.
 _GAUGES = {
@@ -26,7 +29,14 @@ _GAUGES = {
     "reactive_setpoint_kvar": "The reactive power that it asks for.",
     "reactive_min_kvar": "The inverter's present lower limit.",
     "reactive_max_kvar": "The inverter's present upper limit.",
-    "shortfall_pu": "By how much the limits cannot be met; 0 when they can.",
+    "nominal_volts": "The voltage between phase and neutral that is 1 p.u.",
+    "active_limit_kw": "The limit on active power, while one is set.",
+    "active_peak_kw": "The size that the limit is a share of.",
+    "limited_ratio": "While the limit holds power back, how far under the peak it lies; else 0.",
+    "loading_ratio": "A metered cable's current on its worst phase; 1 is its rating.",
+    "brokers_lost": "How many of its brokers it cannot reach. Only with spares.",
+    "shortfall_ratio": "By how much a metered rating cannot be held; 0 when it can.",
+    "shortfall_pu": "By how much the band cannot be held; 0 when it can.",
     "problems": "How many problems it reports.",
 }
 _AGENT = ("feeder", "agent")
@@ -45,11 +55,21 @@ class WatchCollector(Collector):
         yield CounterMetricFamily(
             "peervolt_dashboard_dropped_messages", "Messages that the dashboard refused.", watch.dropped
         )
+        brokers = GaugeMetricFamily("peervolt_broker_up", "1 while it has this broker.", labels=["broker"])
+        for url, is_up in watch.brokers.items():
+            brokers.add_metric([url], is_up)
+        yield brokers
         gauges = {
             key: GaugeMetricFamily(f"peervolt_agent_{key}", text, labels=_AGENT)
             for key, text in _GAUGES.items()
         }
         modes = GaugeMetricFamily("peervolt_agent_mode", "1 for its present mode.", labels=(*_AGENT, "mode"))
+        phases = GaugeMetricFamily(
+            "peervolt_agent_phase_voltage_pu", "Voltage on one phase.", labels=(*_AGENT, "phase")
+        )
+        limited = GaugeMetricFamily(
+            "peervolt_agent_limited", "1 while power is held back for this.", labels=(*_AGENT, "reason")
+        )
         dropped = CounterMetricFamily(
             "peervolt_agent_dropped_messages", "Messages that it refused.", labels=_AGENT
         )
@@ -60,7 +80,16 @@ class WatchCollector(Collector):
         for feeder in watch.feeders.values():
             for gateway in feeder.gateways.values():
                 labels = (feeder.name, gateway.name)
-                for key, value in _values(gateway, watch.now_s).items():
+                # What the agent says, even in a demo, whose plant knows more.
+                planned = feeder.planned.get(gateway.name)
+                point = reported_point(gateway.live, planned, (None, None)) if gateway.live else None
+                for phase, v_pu in zip(PHASES, (point and point.phases_pu) or (), strict=False):
+                    if v_pu is not None:
+                        phases.add_metric((*labels, phase), v_pu)
+                values = _values(gateway, feeder, watch.now_s) | {
+                    "loading_ratio": point.loading if point else None
+                }
+                for key, value in values.items():
                     if value is not None:
                         gauges[key].add_metric(labels, value)
                 if (status := gateway.live) is None:
@@ -68,15 +97,17 @@ class WatchCollector(Collector):
                 dropped.add_metric(labels, status.dropped)
                 for mode in get_args(Mode):
                     modes.add_metric((*labels, mode), mode == status.mode)
+                for reason in get_args(LimitKind) if status.peak_kw else ():
+                    limited.add_metric((*labels, reason), reason == status.limited_for)
                 for peer, link in status.links.items():
                     sent.add_metric((*labels, peer), link.sent)
                     sent_bytes.add_metric((*labels, peer), link.sent_bytes)
                     if not link.standby:
                         link_up.add_metric((*labels, peer), link.up)
-        yield from (*gauges.values(), modes, dropped, link_up, sent, sent_bytes)
+        yield from (*gauges.values(), modes, phases, limited, dropped, link_up, sent, sent_bytes)
 
 
-def _values(gateway: Gateway, now_s: float) -> dict[str, float | None]:
+def _values(gateway: Gateway, feeder: Feeder, now_s: float) -> dict[str, float | None]:
     """Times are real seconds, also in a demo that runs faster."""
     values: dict[str, float | None] = {"up": {"live": 1, "silent": 0}.get(gateway.presence)}
     if gateway.heard_s is not None and (last := gateway.status):
@@ -96,6 +127,12 @@ def _values(gateway: Gateway, now_s: float) -> dict[str, float | None]:
             "reactive_setpoint_kvar": status.setpoint_kvar,
             "reactive_min_kvar": status.q_min_kvar,
             "reactive_max_kvar": status.q_max_kvar,
+            "nominal_volts": status.nominal_v or feeder.nominal_v,
+            "active_limit_kw": status.limit_kw,
+            "active_peak_kw": status.peak_kw,
+            "limited_ratio": (status.limited_share or 0) if status.peak_kw else None,
+            "brokers_lost": list(status.brokers.values()).count(False) if status.brokers else None,
+            "shortfall_ratio": (status.shortfall.over_rating or 0) if status.shortfall else 0,
             "shortfall_pu": status.shortfall.by_pu if status.shortfall else 0,
             "problems": len(status.problems),
         }

@@ -142,7 +142,12 @@ class _Site:
         if len(self._sockets) >= VIEWERS_MAX:
             raise web.HTTPServiceUnavailable(text=f"At most {VIEWERS_MAX} pages can watch at once.")
         socket = web.WebSocketResponse(timeout=1, heartbeat=_PUSH_WAIT_S, max_msg_size=_REQUEST_BYTES_MAX)
-        viewer = Viewer(self._watch, request.query.get("feeder"), demo_controls=self._send is not None)
+        viewer = Viewer(
+            self._watch,
+            request.query.get("feeder"),
+            demo_controls=self._send is not None,
+            per_unit=request.query.get("unit") == "pu",
+        )
         self._sockets.add(socket)
         try:
             await socket.prepare(request)

@@ -1,19 +1,16 @@
-"""The state of a feeder in one plain sentence, and the gateways that need attention."""
+"""The state of a feeder in one plain sentence."""
 
-from collections import Counter, defaultdict
-from dataclasses import dataclass
-from typing import Literal
+from collections import Counter
+from dataclasses import dataclass, replace
 
-from edge_agent._wire import Cause
+from edge_agent._wire import Shortfall
+from peervolt._dashboard.concerns import Level, concerns, silence_of
 from peervolt._dashboard.feeder import Feeder
-from peervolt._dashboard.gateway import Gateway
 from peervolt._dashboard.watch import Watch
-from peervolt._dashboard.words import duration, listing
+from peervolt._dashboard.words import Unit, duration, listing
+from plant_sim._planning import CENTRAL
 
-_STALLED_PERIODS = 15  # An agent that cannot end a step falls back to its local curve after ten.
 _IDLE_KVAR = 0.05
-
-Level = Literal["good", "unknown", "warning", "alarm"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,14 +20,7 @@ class Verdict:
     detail: str
 
 
-@dataclass(frozen=True, slots=True)
-class Concern:
-    level: Level
-    text: str
-    agents: list[str]
-
-
-def judge(watch: Watch, feeder: Feeder | None) -> Verdict:
+def judge(watch: Watch, feeder: Feeder | None, *, per_unit: bool = False) -> Verdict:
     if not watch.connected:
         why = "".join(f"{problem[:1].upper()}{problem[1:]}. " for problem in watch.problems)
         if watch.lost_s is None:
@@ -43,17 +33,29 @@ def judge(watch: Watch, feeder: Feeder | None) -> Verdict:
     if feeder is None or not feeder.gateways:
         hint = f"No status has come on {watch.root}/status/+. Check that this account may read it."
         return Verdict("unknown", "Waiting for agents", " ".join(watch.problems) or hint)
-    return _judge_feeder(feeder)
+    if any(gateway.presence == "unknown" for gateway in feeder.gateways.values()):
+        sentence = f"No word from the broker for {duration(watch.now_s - watch.broker_s)}"
+        return Verdict("warning", sentence, "It may be stuck, or the agents may have stopped. Asking it.")
+    verdict = _judge_feeder(feeder, Unit(None if per_unit else feeder.nominal_v))
+    if lost := [url for url, is_up in watch.brokers.items() if not is_up]:
+        detail = f"The dashboard has lost {listing(lost)}. {verdict.detail}"
+        return replace(verdict, level="warning" if verdict.level == "good" else verdict.level, detail=detail)
+    return verdict
 
 
-def _judge_feeder(feeder: Feeder) -> Verdict:
-    gateways = list(feeder.gateways.values())
+def _judge_feeder(feeder: Feeder, unit: Unit) -> Verdict:
+    retired = [name for name, gateway in feeder.gateways.items() if gateway.presence == "retired"]
+    gateways = [gateway for gateway in feeder.gateways.values() if gateway.presence != "retired"]
     silent = [gateway for gateway in gateways if gateway.presence == "silent"]
     awake = [gateway for gateway in gateways if not (gateway.live and gateway.live.asleep)]
     unmeasured = [gateway.name for gateway in awake if gateway.name not in feeder.points]
-    silence = f"{listing([gateway.name for gateway in silent])} {_silence(feeder, silent)}" if silent else ""
-    detail = _activity(feeder)
-    if trouble := _voltage_trouble(feeder):
+    silence = (
+        f"{listing([gateway.name for gateway in silent])} {silence_of(feeder, silent)}" if silent else ""
+    )
+    detail = f"{_activity(feeder)} {_held_back(feeder)}".strip()
+    if retired:
+        detail += f" Retired, and no longer watched: {listing(retired)}."
+    if trouble := _trouble(feeder, unit):
         return Verdict("alarm", f"{trouble}; {silence}" if silence else trouble, detail)
     if not feeder.points:
         if silent:
@@ -75,35 +77,42 @@ def _judge_feeder(feeder: Feeder) -> Verdict:
     if names := list(dict.fromkeys(name for concern in concerns(feeder) for name in concern.agents)):
         verb = "needs" if len(names) == 1 else "need"
         return Verdict("warning", f"In band, but {listing(names)} {verb} attention", detail)
-    is_whole = len(feeder.points) == len(gateways)
+    is_whole = all(gateway.name in feeder.points for gateway in gateways)
     return Verdict("good", "In band" if is_whole else "In band where inverters are awake", detail)
 
 
-def _voltage_trouble(feeder: Feeder) -> str | None:
+def _trouble(feeder: Feeder, unit: Unit) -> str | None:
     statuses = [gateway.live for gateway in feeder.gateways.values() if gateway.live]
     if shortfalls := [status.shortfall for status in statuses if status.shortfall]:
-        worst = max(shortfalls, key=lambda shortfall: shortfall.by_pu)
-        return f"Limits cannot be met at {worst.place}, by {_per_unit(worst.by_pu)}"
+        return _shortfall(max(shortfalls, key=lambda each: (each.by_pu, each.over_rating or 0)), unit)
+    return "; ".join(filter(None, (_out_of_band(feeder, unit), _overload(feeder)))) or None
+
+
+def _shortfall(worst: Shortfall, unit: Unit) -> str:
+    place = worst.place + (f" on phase {worst.phase}" if worst.phase else "")
+    by = f"{100 * worst.over_rating:.0f} % of its rating" if worst.over_rating else unit.gap(worst.by_pu)
+    return f"Limits cannot be met at {place}, by {by}"
+
+
+def _out_of_band(feeder: Feeder, unit: Unit) -> str | None:
     outside = {name: point for name, point in feeder.points.items() if point.excess_pu}
     if not outside:
         return None
-    name = max(outside, key=lambda name: abs(outside[name].excess_pu))
-    fault = "Overvoltage" if outside[name].excess_pu > 0 else "Undervoltage"
+    name, point = max(outside.items(), key=lambda each: abs(each[1].excess_pu))
+    fault = "Overvoltage" if point.excess_pu > 0 else "Undervoltage"
+    phase = " on one phase" if point.span_pu[0] < point.span_pu[1] else ""
+    phase = f" on phase {point.phase}" if point.phase else phase
     more = f" and {len(outside) - 1} more" if len(outside) > 1 else ""
-    phase = " on one phase" if outside[name].span_pu else ""
-    return f"{fault} at {name} ({outside[name].v_pu:.3f} p.u.{phase}){more}"
+    return f"{fault} at {name} ({unit.voltage(point.v_pu)}{phase}){more}"
 
 
-def _per_unit(value: float) -> str:
-    return f"{value:.3f} p.u." if value >= 0.001 else "under 0.001 p.u."
-
-
-def _silence(feeder: Feeder, gateways: list[Gateway]) -> str:
-    quiet_s = min(gateway.quiet_s(feeder.now_s) for gateway in gateways) * feeder.speed
-    if quiet_s < 1:
-        return "silent"
-    is_exact = len(gateways) == 1 and gateways[0].heard_s is not None
-    return f"silent for {'' if is_exact else 'at least '}{duration(quiet_s)}"
+def _overload(feeder: Feeder) -> str | None:
+    loadings = {name: point.loading or 0 for name, point in feeder.points.items() if point.is_overloaded}
+    if not loadings:
+        return None
+    name = max(loadings, key=loadings.__getitem__)
+    more = f" and {len(loadings) - 1} more" if len(loadings) > 1 else ""
+    return f"Overload at {name} ({100 * loadings[name]:.0f} % of its rating){more}"
 
 
 def _activity(feeder: Feeder) -> str:
@@ -116,12 +125,12 @@ def _activity(feeder: Feeder) -> str:
         if demo.time_s < demo.start_s:
             return f"No control yet. The agents start in {duration(demo.start_s - demo.time_s)}."
     modes = Counter(gateway.live.mode for gateway in feeder.gateways.values() if gateway.live)
-    q_kvar = sum(point.q_kvar or 0 for point in feeder.points.values())
+    q_kvar = sum(point.q_kvar or 0 for name, point in feeder.points.items() if not feeder.is_meter(name))
     verb, effect = ("absorb", "lower") if q_kvar < 0 else ("inject", "raise")
     effort = f"The inverters {verb} {abs(q_kvar):.1f} kvar to {effect} the voltage."
     if abs(q_kvar) < _IDLE_KVAR:
         effort = "Reactive power is zero in total."
-    if demo and demo.controller == "central":
+    if demo and demo.controller == CENTRAL:
         return f"A central controller decides. {effort}"
     if together := modes["coordinated"] + modes["infeasible"]:
         who = "1 agent coordinates" if together == 1 else f"{together} agents coordinate"
@@ -131,34 +140,11 @@ def _activity(feeder: Feeder) -> str:
     return "No agent is controlling its inverter."
 
 
-def concerns(feeder: Feeder) -> list[Concern]:
-    """The worst first. Agents with the same complaint share an entry."""
-    if feeder.demo and feeder.demo.phase == "waiting":
-        return []
-    silent = [gateway for gateway in feeder.gateways.values() if gateway.presence == "silent"]
-    found = []
-    for has_left, how in ((True, "it stopped, or lost its connection"), (False, "it sends no status")):
-        if group := [gateway for gateway in silent if gateway.has_left == has_left]:
-            text = _silence(feeder, group) + (f": {how}" if len(group) == 1 else "")
-            found.append(Concern("alarm", text, [gateway.name for gateway in group]))
-    silent_names = {gateway.name for gateway in silent}
-    planned = set(feeder.planned)
-    complaints = defaultdict(list)
-    for name, gateway in feeder.gateways.items():
-        if (status := gateway.live) is None:
-            continue
-        texts = [text for text in status.problems if not _is_echo(status.cause_of(text), silent_names)]
-        if (status.step_age_s or 0) > _STALLED_PERIODS * (status.period_s or feeder.period_s):
-            texts.append("completes no control steps")
-        if planned and name not in planned:
-            texts.append("not in the scenario")
-        for text in dict.fromkeys(texts):
-            complaints[text].append(name)
-    # What few complain of is more likely a cause than an effect.
-    ranked = sorted(complaints.items(), key=lambda complaint: len(complaint[1]))
-    return found + [Concern("warning", text, names) for text, names in ranked]
-
-
-def _is_echo(cause: Cause | None, silent_names: set[str]) -> bool:
-    """Whether the page already tells of it: in the feeder's sentence, or in a silent agent's entry."""
-    return cause is not None and (cause.kind == "limits" or cause.peer in silent_names)
+def _held_back(feeder: Feeder) -> str:
+    held = [point for point in feeder.points.values() if point.limited_for]
+    if not held:
+        return ""
+    who = "1 inverter holds" if len(held) == 1 else f"{len(held)} inverters hold"
+    if any(point.available_kw is None for point in held):
+        return f"{who} back active power."
+    return f"{who} back {sum((point.available_kw or 0) - (point.p_kw or 0) for point in held):.1f} kW."

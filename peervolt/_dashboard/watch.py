@@ -19,7 +19,8 @@ class Watch:
     def __init__(self, now_s: float, scenario: Scenario | None = None) -> None:
         self.feeders = {scenario.name: Feeder(scenario.name, now_s, scenario)} if scenario else {}
         self.root = Topics(scenario.name).root if scenario else "peervolt/+"
-        self.now_s = now_s
+        self.now_s = self.broker_s = now_s
+        self.brokers: dict[str, bool] = {}  # Whether each is connected, by its URL.
         self.connected_s: float | None = None  # When the present connection began.
         self.lost_s: float | None = None  # When the last one ended.
         self.problems: list[str] = []  # Those of the connection.
@@ -43,37 +44,37 @@ class Watch:
         if topic != Topics(feeder_name).status(name):
             raise PeerError("its names are not percent-encoded as an agent would do it")
         if not payload:
-            self._forget(feeder_name, name, now_s)
+            # An operator has cleared the retained status of a gateway that is gone for good.
+            if feeder := self.feeders.get(feeder_name):
+                feeder.roll.forget(name, now_s)
             return
         status = decode_status(payload)
         # The broker's ACL vouches for the topic, and for nothing in the payload.
         if status.agent != name:
             raise PeerError(f"it speaks for {status.agent!r}")
         feeder = self._feeder(feeder_name, now_s)
-        # A neighbour that has never come up has no status, and is the one to look for.
-        for member in (name, *([] if feeder.scenario else status.links)):
-            if member not in feeder.gateways and self._has_room():
-                feeder.admit(member, now_s)
-        if name not in feeder.gateways:
+        rolls = [each.roll for each in self.feeders.values()]
+        # Hearsay takes no room from a gateway that speaks.
+        if not feeder.roll.is_certain(name) and sum(roll.certain for roll in rolls) >= AGENTS_MAX:
             raise PeerError(f"one dashboard watches at most {AGENTS_MAX} agents")
-        feeder.hear(status, now_s, retained=retained)
+        room = AGENTS_MAX - sum(len(roll.gateways) for roll in rolls)
+        feeder.roll.hear(status, now_s, retained=retained, hearsay_room=room)
 
     def on_demo_state(self, topic: str, payload: bytes, retained: bool, now_s: float) -> None:
         if retained:
             raise PeerError("it was retained, so its age is unknown")
         demo = DemoState.decode(payload)
-        numbers = (demo.time_s, *demo.v_pu.values(), *demo.q_kvar.values(), *(e.time_s for e in demo.events))
-        if not 0.001 <= demo.speed <= 1e6 or any(abs(number) > 1e12 for number in numbers):
+        if not 0.001 <= demo.speed <= 1e6 or not _is_moderate(demo.model_dump()):
             raise PeerError("its numbers are not plausible")
         self._feeder(unquote(topic.split("/")[1]), now_s).hear_plant(demo, now_s)
 
-    def advance(self, now_s: float) -> None:
-        self.now_s = now_s
-        for feeder in self.feeders.values():
-            feeder.advance(now_s, self.connected_s)
-
-    def _has_room(self) -> bool:
-        return sum(len(feeder.gateways) for feeder in self.feeders.values()) < AGENTS_MAX
+    def advance(self, now_s: float, broker_s: float) -> None:
+        """`broker_s` is when anything last came from the broker, be it only the answer to a ping."""
+        self.now_s, self.broker_s = now_s, broker_s
+        for name, feeder in list(self.feeders.items()):
+            feeder.advance(now_s, self.connected_s, broker_s)
+            if not (feeder.gateways or feeder.scenario or feeder.demo):
+                del self.feeders[name]
 
     def _feeder(self, name: str, now_s: float) -> Feeder:
         if name not in self.feeders:
@@ -83,8 +84,11 @@ class Watch:
             self.feeders[name] = Feeder(name, now_s)
         return self.feeders[name]
 
-    def _forget(self, feeder_name: str, name: str, now_s: float) -> None:
-        if feeder := self.feeders.get(feeder_name):
-            feeder.forget(name, now_s)
-            if not (feeder.gateways or feeder.scenario):
-                del self.feeders[feeder_name]
+
+def _is_moderate(value: object) -> bool:
+    """Whether no number in it is so large that a sum of them could overflow."""
+    if isinstance(value, dict):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        return all(map(_is_moderate, value))
+    return not isinstance(value, int | float) or abs(value) <= 1e12

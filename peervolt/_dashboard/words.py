@@ -1,8 +1,22 @@
-"""Names and times as a sentence gives them."""
+"""Names, voltages and times as a sentence gives them."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 _NAMED_MAX = 3
+
+
+class Unit(NamedTuple):
+    """Volts where `nominal_v` is given, and else p.u."""
+
+    nominal_v: float | None
+
+    def voltage(self, v_pu: float) -> str:
+        return f"{v_pu * self.nominal_v:.1f} V" if self.nominal_v else f"{v_pu:.3f} p.u."
+
+    def gap(self, by_pu: float) -> str:
+        least_pu = 0.1 / self.nominal_v if self.nominal_v else 0.001
+        return self.voltage(by_pu) if by_pu >= least_pu else f"under {self.voltage(least_pu)}"
 
 
 def listing(names: Sequence[str]) -> str:

@@ -3,8 +3,10 @@
 import json
 import re
 import shutil
+import signal
 import socket
 from contextlib import contextmanager
+from itertools import combinations
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -12,6 +14,7 @@ from support.broker import Mosquitto, Spy, free_port, listens, wait_until
 from support.dashboard import link, status
 from support.live import Process
 
+from edge_agent._controllers import CONTROLLERS
 from edge_agent._wire.topics import Topics
 
 pytestmark = pytest.mark.live
@@ -56,11 +59,26 @@ def serving(tmp_path, *arguments):
 
 
 def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
+    """By its name, which a controller's explanation may follow."""
+    page.get_by_role("button", name=re.compile(rf"^{name}\b")).click()
 
 
 def says(page, pattern):
     expect(page.locator("#sentence")).to_have_text(re.compile(pattern))
+
+
+def assert_labels_apart(page):
+    boxes = page.evaluate(
+        "[...document.querySelectorAll('#voltage .event-label')].map(e => e.getBoundingClientRect())"
+    )
+    assert len(boxes) >= 2
+    for a, b in combinations(boxes, 2):
+        assert (
+            a["right"] < b["left"]
+            or b["right"] < a["left"]
+            or a["bottom"] <= b["top"]
+            or b["bottom"] <= a["top"]
+        )
 
 
 def test_a_visitor_plays_with_the_demo(page, tmp_path):
@@ -72,8 +90,12 @@ def test_a_visitor_plays_with_the_demo(page, tmp_path):
         pv1, pv2, battery = (page.locator(f"[data-agent={name}]") for name in ("pv1", "pv2", "battery"))
 
         press(page, "off")
+        says(page, r"^Overvoltage at battery \(247\.3 V\)$")
+        expect(battery).to_contain_text("▲ 247.3 V")
+        page.get_by_role("link", name="Show p.u.").click()
         says(page, r"^Overvoltage at battery \(1\.071 p\.u\.\)$")
         expect(battery).to_contain_text("▲ 1.071")
+        expect(page.get_by_text(CONTROLLERS["paper"].summary)).to_be_visible()
         press(page, "sweep")
         press(page, "on")
         says(page, "^In band$")
@@ -85,11 +107,12 @@ def test_a_visitor_plays_with_the_demo(page, tmp_path):
         expect(pv1).to_contain_text("acting alone")
         says(page, "^Overvoltage at battery")
         press(page, "sweep")
-        page.get_by_label("Source").fill("1.06")
+        page.get_by_label("Grid voltage").fill("1.06")
         says(page, r"^Limits cannot be met at battery, by 0\.0\d\d p\.u\.$")
+        expect(pv1).to_contain_text("helping others")
         press(page, "Undo all")
         expect(page.get_by_role("button", name="paper")).to_have_attribute("aria-pressed", "true")
-        page.get_by_label("Sun").press("Home")
+        page.get_by_label("Power of battery").press("Home")
         says(page, "^In band$")
 
         # From here on by keyboard.
@@ -108,8 +131,77 @@ def test_a_visitor_plays_with_the_demo(page, tmp_path):
         says(page, "^In band$")
 
         expect(page.locator("#events")).to_contain_text("pv2 silenced")
+        assert_labels_apart(page)
         assert page.errors == []
         assert all(url.startswith(demo.url) for url in requests)
+
+
+# Two houses on phase a and one on b, behind a metered cable. The sun rises after ten hours.
+LANE = """
+format = 1
+name = "lane"
+duration_s = 100000
+inverters = [
+  { name = "near", bus = "b1", phase = "a", p_kw = 0, rating_kva = 6 },
+  { name = "other", bus = "b1", phase = "b", p_kw = 0, rating_kva = 6 },
+  { name = "far", bus = "b2", phase = "a", p_kw = 0, peak_kw = 6, q_min_kvar = 0, q_max_kvar = 0 },
+]
+meters = [{ name = "station", cable = "main" }]
+events = [{ at_s = 36000, device = "near", p_kw = 5 }, { at_s = 36000, device = "far", p_kw = 5 }]
+
+[grid]
+source_pu = 1.02
+cables = [
+  { name = "main", from = "b0", to = "b1", r_ohm = 0.1, x_ohm = 0.03, rating_a = 100 },
+  { from = "b1", to = "b2", r_ohm = 0.1, x_ohm = 0.03 },
+]
+
+[control]
+curtail = true
+"""
+
+
+def test_a_visitor_compares_what_houses_lose_until_the_broker_sticks(page, tmp_path):
+    (tmp_path / "lane.toml").write_text(LANE)
+    with (
+        Mosquitto(tmp_path) as broker,
+        serving(tmp_path, "demo", "lane.toml", "--speed=20", f"--broker={broker.url}") as demo,
+    ):
+        page.goto(demo.url)
+        press(page, "Pause")
+        expect(page.locator("#clock")).to_contain_text("paused")
+        expect(page.get_by_label("Sun")).to_be_disabled()
+        page.get_by_label("Time played").fill("36000")
+        expect(page.locator("#clock")).to_contain_text("10 h of 27 h 46 min played")
+        press(page, "off")
+        says(page, r"^Overvoltage at far \(2\d\d\.\d V on phase a\)")
+        press(page, "on")
+
+        def settled_loss_kw(controller):
+            press(page, controller)
+            row = page.locator("#stints tbody tr").first
+            expect(row).to_contain_text(re.compile(f"^{controller}.*[3-9] min at 10 h"))
+            says(page, "^In band$")
+            expect(page.locator("#house-list li", has_text="far")).to_contain_text("limited for the voltage")
+            return float(re.search(r"back (\S+) kW", page.locator("#detail").inner_text())[1])
+
+        assert 0 < settled_loss_kw("newton") < settled_loss_kw("droop")
+        expect(page.locator("#loading")).to_be_visible()
+        expect(page.locator("[data-agent=station]")).to_contain_text("%")
+        press(page, "Restart")
+        expect(page.locator("#houses")).to_contain_text("0 of 3 hold power back")
+
+        broker.process.send_signal(signal.SIGSTOP)
+        told = set()
+
+        def is_given_up():
+            told.update(page.locator("#sentence, #concerns, #clock").all_text_contents())
+            return any(text.startswith("Broker lost") for text in told)
+
+        wait_until(is_given_up, pause=lambda: page.wait_for_timeout(200))
+        broker.process.send_signal(signal.SIGCONT)
+        assert [text for text in told if re.search("silent|live", text)] == []
+        assert page.errors == []
 
 
 def test_an_operator_watches_feeders_with_hostile_names_until_all_is_lost(page, tmp_path):

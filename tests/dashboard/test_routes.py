@@ -1,6 +1,7 @@
 """Who is answered and who is refused, over real HTTP on loopback."""
 
 import asyncio
+import json
 import re
 from pathlib import Path
 
@@ -211,13 +212,33 @@ def test_a_name_cannot_forge_a_metric():
     assert site.metrics()["peervolt_agent_up", name, "street"] == 1
 
 
-def test_the_manual_lists_every_metric_and_the_alert_rules_use_no_other():
+def site_with_every_metric():
     site = Site()
-    shortfall = Shortfall(place="a", by_pu=0.01)
-    site.hear("a", p_kw=1.0, setpoint_kvar=1.0, shortfall=shortfall, links={"b": link()})
-    served = {name for name, *_ in site.metrics()}
+    site.watch.brokers = {"mqtt://one:1883": True}
+    watts = {"p_kw": 3.0, "limit_kw": 3.0, "peak_kw": 5.0, "limited_for": "rating", "limited_share": 0.4}
+    more = {"nominal_v": 230.0, "phase": "b", "brokers": {"one": True, "two": False}, "setpoint_kvar": 1.0}
+    site.hear("a", shortfall=Shortfall(place="a", by_pu=0.01), links={"b": link()}, **watts, **more)
+    site.hear("m", meter=True, cable_rating_kva=10.0, p_kw=3.0, q_kvar=4.0, v_pu=1.0)
+    return site
+
+
+def test_metrics_give_phases_limits_loading_and_spares():
+    metrics = site_with_every_metric().metrics()
+    assert [key for key in metrics if "phase_voltage" in key[0]] == [
+        ("peervolt_agent_phase_voltage_pu", "a", "street", "b")
+    ]
+    assert [metrics["peervolt_agent_limited", "a", "street", why] for why in ("voltage", "rating")] == [0, 1]
+    assert metrics["peervolt_agent_limited_ratio", "a", "street"] == 0.4
+    assert metrics["peervolt_agent_loading_ratio", "m", "street"] == pytest.approx(0.5)
+    assert metrics["peervolt_agent_brokers_lost", "a", "street"] == 1
+
+
+def test_the_manual_lists_every_metric_and_the_alerts_and_grafana_use_no_other():
+    served = {name for name, *_ in site_with_every_metric().metrics()}
     docs = Path(__file__).parents[2] / "docs"
     assert set(re.findall(r"peervolt_\w+", (docs / "dashboard.md").read_text())) == served
     [group] = yaml.safe_load((docs / "prometheus-alerts.yml").read_text())["groups"]
-    used = {name for rule in group["rules"] for name in re.findall(r"peervolt_\w+", rule["expr"])}
-    assert used and used <= served
+    panels = json.loads((docs / "grafana-dashboard.json").read_text())["panels"]
+    for queries in (group["rules"], [target for panel in panels for target in panel["targets"]]):
+        used = {name for query in queries for name in re.findall(r"peervolt_\w+", query["expr"])}
+        assert used and used <= served

@@ -100,7 +100,7 @@ def test_real_agents_tell_the_papers_experiment_and_only_the_dead_one_is_blamed(
         for name in simulation.plan.configs:
             observer.take(name, simulation.status(name).encode())
         sentences[simulation.time_s] = observer.verdict.sentence
-    assert sentences[100].startswith("Overvoltage at battery (1.07")
+    assert sentences[100].startswith("Overvoltage at battery (247.")
     assert sentences[690] == "In band"
     assert "neighbour pv1 is silent" in simulation.status("pv2").problems
     assert [agents for agents, _ in observer.concerns] == [["pv1"]]
@@ -114,6 +114,9 @@ def test_limits_that_cannot_be_met_are_no_gateways_fault():
     *_, state = simulation.steps()
     for name in simulation.plan.configs:
         observer.take(name, simulation.status(name).encode())
-    assert observer.verdict.sentence == f"Limits cannot be met at battery, by {state.v_pu[2] - 1.05:.3f} p.u."
+    by_v = (state.v_pu[2] - 1.05) * 400 / 3**0.5
+    assert observer.verdict.sentence == f"Limits cannot be met at battery, by {by_v:.1f} V"
+    states = {agent["name"]: agent["state"] for agent in observer.page()["feeder"]["agents"]}
+    assert states == {"pv1": "helping", "pv2": "helping", "battery": "infeasible"}
     assert simulation.status("pv1").problems
     assert observer.concerns == []

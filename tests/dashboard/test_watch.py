@@ -67,6 +67,29 @@ def test_a_lost_broker_is_shown_and_not_blamed_on_agents():
     assert events(observer) == ["broker lost", "broker back"]
 
 
+def test_a_stuck_broker_is_not_blamed_on_agents_and_the_feeder_stays_simulated():
+    observer = Observer()
+    observer.hear("a")
+    observer.wait(8)
+    observer.hear("b")
+    observer.hear_plant()
+    for wait_s in (25, 10):
+        observer.wait(wait_s, broker_answers=False)
+        assert observer.verdict.sentence.startswith("No word from the broker for")
+        assert observer.concerns == []
+    assert observer.page()["feeder"]["is_simulated"]
+    observer.wait(1)
+    assert observer.verdict.sentence.startswith("a and b silent")
+
+
+def test_a_lost_spare_is_a_warning():
+    observer = Observer()
+    observer.hear("a")
+    observer.watch.brokers = {"mqtt://one:1883": True, "mqtt://two:1883": False}
+    assert (observer.verdict.level, observer.verdict.sentence) == ("warning", "In band")
+    assert observer.verdict.detail.startswith("The dashboard has lost mqtt://two:1883.")
+
+
 def test_a_plant_that_has_stopped_is_not_believed():
     observer = Observer()
     observer.hear("a", online=False)
@@ -173,13 +196,16 @@ def test_feeders_and_agents_are_bounded(monkeypatch):
         ("a", status("a", v_pu=1e308)),
         ("a", status("a", period_s=0.0)),
         ("a", status("a", speed=0.0)),
+        ("a", status("a", v_phases_pu=(1.0, 0.0, 1.0))),
+        ("a", status("a", p_phases_kw=(1e308, 0.0, 0.0))),
+        ("a", status("a", cable_rating_kva=0.0)),
         ("a", status("a", links={"b": link(sent=10**400)})),
         ("a", status("a", links={f"b{number}": link() for number in range(501)})),
         ("a", status("a", links={"": link()})),
         ("a\nb", status("a\nb")),
         ("a" * 81, status("a" * 81)),
     ],
-    ids=range(15),
+    ids=range(18),
 )
 def test_a_malformed_status_is_dropped_and_changes_nothing(name, payload):
     observer = Observer()

@@ -1,7 +1,11 @@
 """The all-in-one Compose folder, and the lists that images install from."""
 
+import os
 import shutil
+import subprocess
+import sys
 import tomllib
+from pathlib import Path
 
 import yaml
 from packaging.requirements import Requirement
@@ -13,11 +17,13 @@ from edge_agent._agent.config import load_config
 from plant_sim._input.scenario.load import load_scenario
 
 
-def test_the_repositorys_compose_files_are_what_deploy_writes_for_syslab(tmp_path):
-    deploy(tmp_path)
+def test_the_repositorys_compose_files_are_what_deploy_writes(tmp_path):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    subprocess.run([ROOT / "compose/write-demos", tmp_path], check=True, env=os.environ | {"PATH": path})
     advice = "run `make compose`"
-    assert (ROOT / "compose.yaml").read_text() == (tmp_path / "laptop/compose.yaml").read_text(), advice
-    assert contents(ROOT / "compose/demo") == contents(tmp_path / "laptop/compose/demo"), advice
+    assert (ROOT / "compose.yaml").read_text() == (tmp_path / "compose.yaml").read_text(), advice
+    for folder in ("compose/demo", "compose/suburb"):
+        assert contents(ROOT / folder) == contents(tmp_path / folder), advice
 
 
 def test_the_folder_holds_the_scenario_with_its_files_and_overrides(tmp_path):

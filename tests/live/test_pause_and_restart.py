@@ -7,12 +7,13 @@ from support.broker import Mosquitto, Spy, wait_until
 
 from edge_agent import Setpoint
 from edge_agent._base import Stop
-from edge_agent._demo import Command
+from edge_agent._demo import Command, DemoState
 from edge_agent._settings import BrokerConfig
 from edge_agent._wire import Topics
 from plant_sim import load_scenario
 from plant_sim._physics import Plant
 from plant_sim._run.live import LivePlant, plan_demo
+from plant_sim._run.live.bulletin import Stage, demo_state
 from plant_sim._run.live.director import Director
 
 SYSLAB = load_scenario("syslab", ["duration_s=100000"])
@@ -76,7 +77,8 @@ def test_each_of_a_visitors_settings_has_its_own_account_of_energy():
     plant.advance(60)
     director.obey(Command(sun=1.0, control=False))
     spend(360)
-    limited, free = director.stints.all
+    told = demo_state(Stage("boot", "running", [], 0, 1), director, plant.state())
+    limited, free = DemoState.decode(told.encode()).stints
     assert (limited.controller, limited.outside_s, free.controller, free.outside_s) == ("droop", 0, None, 360)
     assert (limited.available_kwh, limited.lost_kwh, limited.worst_share) == pytest.approx((7.5, 3, 0.6))
     assert (free.available_kwh, free.lost_kwh) == pytest.approx((1.5, 0))

@@ -126,7 +126,7 @@ def test_released_gateways_give_the_metrics_that_they_gave():
     watch.on_broker(True, 0)
     for topic, status in frozen_json("statuses.json").items():
         watch.on_status(topic, json.dumps(status).encode(), False, 0)
-    watch.advance(0)
+    watch.advance(0, 0)
     now = samples(generate_latest(WatchCollector(watch)).decode())
     assert samples((FROZEN / "metrics.txt").read_text(encoding="utf-8")).items() <= now.items()
 

@@ -5,7 +5,8 @@ import json
 from edge_agent._demo.messages import DemoState
 from edge_agent._wire.payloads import LinkStatus, Status
 from edge_agent._wire.topics import Topics
-from peervolt._dashboard.verdict import concerns, judge
+from peervolt._dashboard.concerns import concerns
+from peervolt._dashboard.verdict import judge
 from peervolt._dashboard.view import Viewer
 from peervolt._dashboard.watch import Watch
 
@@ -79,5 +80,6 @@ class Observer:
         self.watch.on_broker(up, self.watch.now_s)
         self.wait(0)
 
-    def wait(self, time_s):
-        self.watch.advance(self.watch.now_s + time_s)
+    def wait(self, time_s, *, broker_answers=True):
+        now_s = self.watch.now_s + time_s
+        self.watch.advance(now_s, now_s if broker_answers else self.watch.broker_s)

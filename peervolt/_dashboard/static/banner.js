@@ -1,9 +1,10 @@
 // The top of the page: the sentence of state, what needs attention, and the other feeders.
 
 import { find, html, nameButton, set, sync, write } from "./dom.js";
-import { byName, minutesAndSeconds } from "./format.js";
+import { byName, span } from "./format.js";
 import { store } from "./store.js";
 import { showSymbol, symbol } from "./symbols.js";
+import { addressWith, asksPerUnit, unitName } from "./units.js";
 
 const CONCERNS_MAX = 3;
 const NAMES_MAX = 5;
@@ -23,16 +24,24 @@ export function showBanner(actions) {
   announced = gist;
   showConcerns(store.feeder?.concerns ?? [], actions);
   showFeeders();
+  showUnit();
+}
+
+function showUnit() {
+  const link = set(find("#unit"), { href: addressWith({ unit: asksPerUnit ? null : "pu" }) });
+  link.hidden = !store.feeder?.nominal_v;
+  write(link, asksPerUnit ? "Show volts" : "Show p.u.");
+  if (store.feeder) for (const label of document.querySelectorAll(".unit")) write(label, unitName());
 }
 
 function clockText() {
   const { feeder } = store;
   if (!feeder) return "";
-  if (!store.isLive) return `${feeder.name} · not live`;
-  if (!feeder.demo) return `${feeder.name} · live`;
-  const { time_s, duration_s, speed } = feeder.demo;
-  const time = `${minutesAndSeconds(time_s)} of ${minutesAndSeconds(duration_s)}`;
-  return `${feeder.name} · simulated · ${time} at ${Number(speed.toPrecision(3))}×`;
+  const { name, demo, is_simulated } = feeder;
+  if (!is_simulated) return `${name} · ${store.isLive ? "live" : "not live"}`;
+  if (!demo) return `${name} · simulated · no word from the plant`;
+  const pace = demo.paused ? "paused" : `${Number(demo.speed.toPrecision(3))}× speed`;
+  return `${name} · simulated · ${span(demo.time_s)} of ${span(demo.duration_s)} played · ${pace}`;
 }
 
 function showConcerns(concerns, actions) {
@@ -64,7 +73,7 @@ function showFeeders() {
     store.feeders,
     ({ name }) => name,
     ({ name }) => {
-      const href = `?${new URLSearchParams({ feeder: name })}`;
+      const href = addressWith({ feeder: name });
       return html("a", { href, class: "card" }, symbol("unknown"), html("b", {}, name), html("span"));
     },
     (link, { name, level, sentence }) => {

@@ -1,23 +1,33 @@
 // What a visitor may change in a simulated feeder. Each control shows what the plant reports.
 
-import { find, set, write } from "./dom.js";
-import { fixed } from "./format.js";
+import { find, html, set, sync, write } from "./dom.js";
+import { fixed, percent, span } from "./format.js";
 import { store } from "./store.js";
+import { voltageText } from "./units.js";
 
 const SETTLE_MS = 150; // A held arrow key makes one command.
 const HOLD_MS = 2000; // A moved slider waits this long for the plant to confirm it.
 
-const percent = (share) => `${Math.round(share * 100)} %`;
-const SLIDERS = { sun: percent, load: percent, source_pu: (value) => `${fixed(value, 3)} p.u.` };
+function scaled(share, ownKw) {
+  if (ownKw === 0) return `${percent(share)} of 0 kW: no effect now`;
+  return percent(share) + (ownKw == null ? "" : ` · ${fixed(share * ownKw, ownKw < 20 ? 1 : 0)} kW`);
+}
+
+// By the key of its command: a slider's value in the plant's state, and that value in words.
+const SLIDERS = {
+  sun: { of: (demo) => demo.sun, text: (share, demo) => scaled(share, demo.sun_kw) },
+  load: { of: (demo) => demo.load, text: (share, demo) => scaled(share, demo.load_kw) },
+  source_pu: { of: (demo) => demo.source_pu, text: voltageText },
+  seek_s: { of: (demo) => demo.time_s, text: span },
+};
 const heldUntilMs = new Map();
 
 export function setUpControls(actions) {
   for (const button of find("#control").children) {
     button.onclick = () => actions.command({ control: button.value === "on" });
   }
-  for (const button of find("#controller").children) {
-    button.onclick = () => actions.command({ controller: button.value });
-  }
+  find("#pause").onclick = () => actions.command({ pause: !store.feeder.demo.paused });
+  find("#restart").onclick = () => actions.command({ seek_s: 0, pause: false });
   find("#reset").onclick = () => {
     heldUntilMs.clear();
     actions.command({ reset: true });
@@ -35,26 +45,38 @@ export function setUpControls(actions) {
   }
 }
 
-export function showControls() {
-  const { controls, demo } = store.feeder;
-  Object.assign(find("#controls"), { hidden: !controls, disabled: !demo || demo.phase === "ended" });
+export function showControls(actions) {
+  const { controls, demo, period_s } = store.feeder;
+  Object.assign(find("#controls"), { hidden: !controls, disabled: !demo || demo.phase !== "running" });
   if (!demo) return;
   for (const button of find("#control").children) {
     set(button, { "aria-pressed": (button.value === "on") === demo.control });
   }
-  for (const button of find("#controller").children) {
-    set(button, { "aria-pressed": button.value === demo.controller });
-    button.disabled = !demo.controllers.includes(button.value);
-  }
-  for (const key of Object.keys(SLIDERS)) {
+  sync(
+    find("#controller"),
+    demo.controllers,
+    ({ name }) => name,
+    ({ name, summary }) =>
+      Object.assign(html("button", { value: name }, html("b", {}, name), " ", html("small", {}, summary)), {
+        onclick: () => actions.command({ controller: name }),
+      }),
+    (button, { name }) => set(button, { "aria-pressed": name === demo.controller }),
+  );
+  write(find("#pause"), demo.paused ? "Resume" : "Pause");
+  write(find("#sun-label"), demo.sun_moves.length ? `Power of ${demo.sun_moves.join(" and ")}` : "Sun");
+  // A jump to the very end would stop the demo.
+  set(find("#seek_s"), { max: Math.floor(0.95 * demo.duration_s), step: period_s });
+  for (const [key, slider] of Object.entries(SLIDERS)) {
     if (performance.now() < heldUntilMs.get(key)) continue;
-    find(`#${key}`).value = demo[key];
-    showValue(key, demo[key]);
+    find(`#${key}`).value = slider.of(demo);
+    showValue(key, slider.of(demo));
   }
+  find("#sun").disabled = demo.sun_kw === 0;
+  find("#load").disabled = demo.load_kw === 0;
 }
 
 function showValue(key, value) {
-  const text = SLIDERS[key](value);
+  const text = SLIDERS[key].text(value, store.feeder.demo ?? {});
   const slider = set(find(`#${key}`), { "aria-valuetext": text });
   write(slider.parentElement.querySelector("b"), text);
 }

@@ -1,7 +1,8 @@
 // The one-line diagram. The server gives each place a column and a row; this fits them to the screen.
 
+import { bandSide } from "./agent.js";
 import { find, html, set, svg, sync, write } from "./dom.js";
-import { STATE_TEXT, bandSide } from "./format.js";
+import { STATE_TEXT } from "./format.js";
 import { drawLinks, isBroken, isTangle } from "./links.js";
 import { store } from "./store.js";
 import { symbol } from "./symbols.js";
@@ -170,6 +171,8 @@ function showLegend() {
     links.some(isBroken) && ["link down", () => sample("links", line("down"))],
     ["reactive power: left absorbs, right injects", gauge],
     agents.some(bandSide) && ["out of band", () => html("b", { class: "arrows" }, "▲▼")],
+    agents.some((agent) => agent.limited_for) && ["holds power back", () => sample("tile", svg("path", { class: "held", d: "M8 1h10l-10 10z" }))],
+    agents.some((agent) => agent.loading != null) && ["a meter's bar is its loading", () => sample("tile", bar("range", 0, 26), bar("used", 0, 18))],
     isFlagged && ["needs attention", () => symbol("warning")],
     ...states
       .filter((state) => agents.some((agent) => agent.state === state))

@@ -3,10 +3,10 @@
 const RETRY_MS = 1000;
 const QUIET_MS_MAX = 6000; // The server speaks at least every three seconds.
 
-export function follow(feeder, onUpdate, onLoss) {
+export function follow(onUpdate, onLoss) {
   const url = new URL("live", location.href);
   url.protocol = url.protocol.replace("http", "ws");
-  if (feeder != null) url.searchParams.set("feeder", feeder);
+  url.search = location.search; // The feeder, and the unit.
   const socket = new WebSocket(url);
   let watchdog = setTimeout(giveUp, 3 * QUIET_MS_MAX);
 
@@ -15,7 +15,7 @@ export function follow(feeder, onUpdate, onLoss) {
     socket.onmessage = socket.onclose = null;
     socket.close();
     onLoss();
-    setTimeout(follow, RETRY_MS, feeder, onUpdate, onLoss);
+    setTimeout(follow, RETRY_MS, onUpdate, onLoss);
   }
 
   socket.onclose = giveUp;

@@ -4,10 +4,13 @@ export const STATE_TEXT = {
   coordinated: "coordinated",
   local: "acting alone",
   infeasible: "limits not met",
+  helping: "helping others",
+  measuring: "measuring",
   off: "not controlling",
   asleep: "asleep",
   silent: "silent",
   unconfirmed: "not heard yet",
+  retired: "retired",
   unknown: "unknown",
 };
 
@@ -27,30 +30,20 @@ export function duration(seconds) {
   return `${Math.max(0, Math.round(seconds))} s`;
 }
 
-export function minutesAndSeconds(seconds) {
+// With its units, so that it cannot be read as a time of day.
+export function span(seconds) {
   const whole = Math.max(0, Math.floor(seconds));
-  return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
+  const [hours, minutes] = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60];
+  const parts = hours ? [[hours, "h"], [minutes, "min"]] : [[minutes, "min"], [whole % 60, "s"]];
+  return parts.filter(([count]) => count).map((part) => part.join(" ")).join(" ") || "0 s";
 }
+
+export const percent = (share, digits = 0) => (share == null ? "–" : `${fixed(100 * share, digits)} %`);
 
 // Keeps the end, since the names on one feeder tend to begin alike: "LV4.101 SGen 12".
 export function shorten(name, lettersMax) {
   const letters = [...name];
   return letters.length <= lettersMax ? name : `…${letters.slice(1 - lettersMax).join("")}`;
-}
-
-export const bandSide = (agent) => (agent.excess_pu > 0 ? "over" : agent.excess_pu < 0 ? "under" : null);
-
-export function voltage(agent) {
-  const mark = { over: "▲ ", under: "▼ " }[bandSide(agent)] ?? "";
-  return mark + fixed(agent.v_pu, 3);
-}
-
-export function describe(agent) {
-  const parts = [agent.name, STATE_TEXT[agent.state]];
-  if (agent.v_pu != null) parts.push(`${fixed(agent.v_pu, 3)} p.u.`);
-  if (bandSide(agent)) parts.push(`${bandSide(agent)}voltage`);
-  if (agent.q_kvar != null) parts.push(`${fixed(agent.q_kvar, 2)} kvar`);
-  return parts.join(", ");
 }
 
 export function linkText(link) {

@@ -1,9 +1,11 @@
 // The selected agent in detail, with the faults that a demo's visitor may cause there.
 
+import { REASON_TEXT, bandMark, phasesOf } from "./agent.js";
 import { find, html, set, sync, syncOptions, write } from "./dom.js";
-import { STATE_TEXT, byName, duration, fixed, linkText, voltage } from "./format.js";
+import { STATE_TEXT, byName, duration, fixed, linkText, percent } from "./format.js";
 import { store } from "./store.js";
 import { symbol } from "./symbols.js";
+import { voltageText } from "./units.js";
 
 const isSilenced = () => store.feeder.demo?.silenced.includes(store.selected);
 
@@ -35,20 +37,38 @@ export function showInspector(actions) {
   showLinks(agent.name, mayCommand, actions);
 }
 
+const withUnit = (value, digits, unit) => (value == null ? "–" : `${fixed(value, digits)} ${unit}`);
+
 function factsOf(agent) {
-  const withUnit = (value, digits, unit) => (value == null ? "–" : `${fixed(value, digits)} ${unit}`);
-  const from = agent.q_min_kvar === -agent.q_max_kvar ? "±" : `${fixed(agent.q_min_kvar, 2)} to `;
-  const range = from + withUnit(agent.q_max_kvar, 2, "kvar");
-  const isFromPlant = agent.v_pu != null && !agent.mode; // Only it knows the voltage at a silent agent.
   return [
-    [isFromPlant ? "Plant's voltage" : "Voltage", agent.v_pu == null ? "–" : `${voltage(agent)} p.u.`],
-    ...(agent.span_pu ? [["Phases", `${agent.span_pu.map((pu) => fixed(pu, 3)).join(" to ")} p.u.`]] : []),
+    ...voltageFacts(agent),
     ["Active power", withUnit(agent.p_kw, 1, "kW")],
     ["Reactive power", withUnit(agent.q_kvar, 2, "kvar")],
-    ["Set-point", withUnit(agent.setpoint_kvar, 2, "kvar")],
-    ["Range", agent.q_max_kvar == null ? "–" : range],
+    ...(agent.is_meter ? [] : controlFacts(agent)),
+    ...(agent.loading == null ? [] : [["Loading", percent(agent.loading)]]),
     ["Last heard", agent.quiet_s == null ? "–" : `${duration(agent.quiet_s)} ago`],
   ];
+}
+
+function voltageFacts(agent) {
+  if (agent.v_pu == null) return [["Voltage", "–"]];
+  const text = (v_pu) => (v_pu === agent.v_pu ? bandMark(agent) : "") + voltageText(v_pu);
+  if (agent.phases_pu) return phasesOf(agent).map(([phase, v_pu]) => [`Phase ${phase}`, text(v_pu)]);
+  const [low, high] = agent.span_pu;
+  if (low < high) return [["Highest phase", text(high)], ["Lowest phase", text(low)]];
+  // Only the plant knows the voltage at a silent agent.
+  return [[agent.mode ? "Voltage" : "Plant's voltage", text(high)]];
+}
+
+function controlFacts(agent) {
+  const from = agent.q_min_kvar === -agent.q_max_kvar ? "±" : `${fixed(agent.q_min_kvar, 2)} to `;
+  const facts = [
+    ["Set-point", withUnit(agent.setpoint_kvar, 2, "kvar")],
+    ["Range", agent.q_max_kvar == null ? "–" : from + withUnit(agent.q_max_kvar, 2, "kvar")],
+  ];
+  if ((agent.peak_kw ?? agent.limit_kw ?? agent.available_kw) == null) return facts;
+  const limit = agent.limit_kw == null ? "none" : withUnit(agent.limit_kw, 1, "kW");
+  return [...facts, ["Limit", limit], ["Held back", REASON_TEXT[agent.limited_for] ?? "no"]];
 }
 
 function showLinks(name, mayCommand, actions) {

@@ -7,6 +7,7 @@ import { drawDiagram } from "./diagram.js";
 import { find, write } from "./dom.js";
 import { follow, sendCommand } from "./feed.js";
 import { setUpInspector, showInspector } from "./inspector.js";
+import { showHouses, showStints } from "./power.js";
 import { drawProfile } from "./profile.js";
 import { showEvents, showRoster } from "./roster.js";
 import { select, store, takeLoss, takeUpdate } from "./store.js";
@@ -56,7 +57,9 @@ function draw() {
   const isWide = store.diagram.places.some((place) => place.cell[0] >= WIDE_FROM_COLUMNS - 1);
   find("#feeder").classList.toggle("wide", isWide);
   find("#feeder").classList.toggle("stale", !store.isLive);
-  showControls();
+  showControls(actions);
+  showStints();
+  showHouses(actions);
   showInspector(actions);
   showEvents();
   showRoster(actions);
@@ -72,7 +75,6 @@ setUpInspector(actions);
 setUpCharts(redraw);
 addEventListener("resize", redraw);
 follow(
-  new URLSearchParams(location.search).get("feeder"),
   (update) => {
     takeUpdate(update);
     refresh();

@@ -15,7 +15,7 @@ export function extent(values) {
 
 // Leaves out the farther limit while the voltage is close to the other, where the detail matters.
 export function voltageRange(measured, band) {
-  const [low, high] = measured ?? band ?? [0.95, 1.05];
+  const [low, high] = measured ?? band ?? [0, 1];
   if (!band) return [low, high];
   const [lower, upper] = band;
   const nearer = upper - high <= low - lower ? upper : lower;
@@ -49,7 +49,7 @@ export function openPlot(element, [low, high], { rightPx = 12, topPx = 8 } = {})
   return plot;
 }
 
-export function drawBand(plot, band) {
+export function drawBand(plot, band, text) {
   if (!band) return;
   const { left, right, top, bottom } = plot;
   const [lower, upper] = band.map(plot.y);
@@ -66,7 +66,7 @@ export function drawBand(plot, band) {
   ]) {
     if (y < top || y > bottom) continue;
     plot.add("path", { class: "limit", d: `M${left} ${y}H${right}` });
-    plot.add("text", { class: "limit-label", x: left + 6, y: y + offset }, `${word} limit ${limit}`);
+    plot.add("text", { class: "limit-label", x: left + 6, y: y + offset }, `${word} limit ${text(limit)}`);
   }
 }
 

@@ -1,14 +1,16 @@
 // The table of gateways, and the list of events.
 
+import { bandSide, voltage } from "./agent.js";
 import { find, html, nameButton, set, sync, write } from "./dom.js";
-import { STATE_TEXT, bandSide, duration, fixed, voltage } from "./format.js";
+import { STATE_TEXT, duration, fixed } from "./format.js";
 import { store } from "./store.js";
 import { showSymbol, symbol } from "./symbols.js";
 
 const ROWS_MAX = 300;
 const NUMBERS = [
-  ["Voltage, p.u.", voltage],
+  ["Voltage", voltage],
   ["kW", (agent) => fixed(agent.p_kw, 1)],
+  ["Limit, kW", (agent) => fixed(agent.limit_kw, 1)],
   ["kvar", (agent) => fixed(agent.q_kvar, 2)],
   ["Steps", (agent) => fixed(agent.step, 0)],
   ["Dropped", (agent) => fixed(agent.dropped, 0)],
@@ -16,6 +18,7 @@ const NUMBERS = [
 
 const heading = (text, kind) => html("th", { scope: "col", class: kind }, text);
 const numberHeadings = NUMBERS.map(([text]) => heading(text, "number"));
+numberHeadings[0].append(", ", html("span", { class: "unit" }));
 find("#roster thead").append(
   html("tr", {}, heading("Gateway"), heading("Mode"), ...numberHeadings, heading("Needs attention")),
 );

@@ -9,7 +9,7 @@ export const store = {
   feeder: null,
   agents: new Map(),
   diagram: null,
-  samples: [], // { time_s, values: Map(name => [v_pu, q_kvar, multipliers]) }
+  samples: [], // { time_s, values: Map(name => what `Feeder.sample` gives) }
   selected: null,
 };
 
@@ -40,7 +40,7 @@ export function takeUpdate(update) {
   Object.assign(store, { verdict, feeders, feeder, isLive: connected });
   if (!feeder) return;
   const { demo, period_s } = feeder;
-  if (demo) isDemoEnding = demo.duration_s - demo.time_s <= period_s + ENDING_S * demo.speed;
+  if (demo) isDemoEnding = !demo.paused && demo.duration_s - demo.time_s <= period_s + ENDING_S * demo.speed;
   store.diagram = update.diagram ?? store.diagram;
   for (const [time_s, values] of update.samples) {
     store.samples.push({ time_s, values: new Map(Object.entries(values)) });

@@ -1,8 +1,10 @@
-// One inverter in the diagram: name, mode, voltage, and reactive power against its range.
+// One agent in the diagram: name, mode, voltage, and reactive power against its range or a meter's loading.
 
+import { bandSide, describe, onlyPhase, voltage } from "./agent.js";
 import { set, svg, write } from "./dom.js";
-import { STATE_TEXT, bandSide, describe, fixed, shorten, voltage } from "./format.js";
+import { STATE_TEXT, fixed, percent, shorten } from "./format.js";
 import { showSymbol } from "./symbols.js";
+import { unitName, voltageNumber } from "./units.js";
 
 const NARROW_PX = 124;
 
@@ -70,6 +72,8 @@ export function createTile(name, shape, [x, y]) {
     volts: text("volts"),
     used: svg("rect", { class: "used", y: barY, height: barHeight }),
     zero: svg("path", { class: "zero" }),
+    held: svg("path", { class: "held", d: `M${-width / 2 + 1} ${-height / 2 + 1}h9l-9 9z` }),
+    name: text("name"),
     side: svg("path", { class: "side" }),
     mode: shape.mode && text("mode"),
     kvar: shape.kvar && text("kvar"),
@@ -79,7 +83,6 @@ export function createTile(name, shape, [x, y]) {
     { class: `tile ${shape.kind}`, transform: `translate(${x} ${y})`, role: "button", "data-agent": name },
     svg("rect", { class: "body", x: -width / 2, y: -height / 2, width, height, rx: shape.mode ? 10 : 5 }),
     svg("rect", { class: "range", x: barX, y: barY, width: barWidth, height: barHeight, rx: 2 }),
-    text("name", shorten(name, Math.max(shape.letters, 3))),
     ...Object.values(parts),
   );
   element.classList.toggle("narrow", width < NARROW_PX);
@@ -90,27 +93,35 @@ export function updateTile({ element, parts, shape }, agent, { isSelected, isFla
   const side = bandSide(agent);
   set(element, {
     "data-state": agent.state,
-    "data-band": side,
+    "data-band": side ?? (agent.is_overloaded ? "overloaded" : null),
     "data-flagged": isFlagged ? "" : null,
     "aria-label": describe(agent) + (isFlagged ? ", needs attention" : ""),
     "aria-pressed": isSelected,
     tabindex: isSelected ? 0 : -1,
   });
   write(parts.title, describe(agent));
-  const looksFine = ["coordinated", "off", "asleep"].includes(agent.state);
+  const looksFine = ["coordinated", "helping", "measuring", "off", "asleep"].includes(agent.state);
   showSymbol(parts.symbol, isFlagged && looksFine ? "warning" : agent.state);
-  showBar(parts, shape.bar, agent);
+  (agent.is_meter ? showLoading : showBar)(parts, shape.bar, agent);
+  set(parts.held, { visibility: agent.limited_for ? null : "hidden" });
+  const phase = onlyPhase(agent) && shape.letters >= 7 ? `·${onlyPhase(agent)}` : "";
+  write(parts.name, shorten(agent.name, Math.max(shape.letters - phase.length, 3)) + phase);
   if (parts.mode) {
-    write(parts.volts, agent.v_pu == null ? "–" : voltage(agent));
+    write(parts.volts, agent.v_pu == null ? "–" : voltage(agent) + (unitName() === "V" ? " V" : ""));
     write(parts.mode, STATE_TEXT[agent.state]);
     const unit = shape.width < NARROW_PX ? "" : " kvar";
-    write(parts.kvar, agent.q_kvar == null ? "" : fixed(agent.q_kvar, 1) + unit);
+    if (agent.is_meter) write(parts.kvar, agent.loading == null ? "" : percent(agent.loading));
+    else write(parts.kvar, agent.q_kvar == null ? "" : fixed(agent.q_kvar, 1) + unit);
   } else {
     // There is no room for the arrow beside the number, so it stands on the tile's edge.
     const corner = `M${shape.width / 2 - 5} ${-shape.height / 2}`;
-    write(parts.volts, fixed(agent.v_pu, 3));
+    write(parts.volts, voltageNumber(agent.v_pu));
     set(parts.side, { d: side && corner + (side === "over" ? "m0-1l4 8h-8z" : "m0 8l4-8h-8z") });
   }
+}
+
+function showLoading(parts, [left, , width], { loading }) {
+  set(parts.used, { x: left, width: (width * Math.min(Math.max(loading ?? 0, 0), 1)).toFixed(1) });
 }
 
 function showBar(parts, [left, top, width, height], agent) {

@@ -1,4 +1,4 @@
-// A chart over time: a line for each of a few agents, or the spread of many and the selected one's line.
+// A chart over time: a few lines, and perhaps the spread of many.
 
 import { html, svg, sync } from "./dom.js";
 import { duration, shorten } from "./format.js";
@@ -7,50 +7,60 @@ import { store } from "./store.js";
 
 const LINES_MAX = 6;
 const HAIR_POINTS_MAX = 12_000; // Beyond that, a thin line for everyone would slow the page.
-const LETTER_PX = 6.2;
 const BOLD_LETTER_PX = 7.2;
 const EVENT_LETTERS_MAX = 36;
+const EVENT_GAP_PX = 16;
+const EVENT_ROW_PX = 16;
 const LABEL_PX = 13;
 const TICK_STEPS_S = [0.1, 0.5, 1, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400, 604800];
 
-// `chart` has: pick(values), text(value), range(extent), and perhaps band, labelsEvents and emptyText.
-export function drawTimeline(section, samples, startS, chart) {
-  const names = [...store.agents.keys()];
-  const isCrowd = names.length > LINES_MAX;
-  const valuesOf = (name) =>
-    samples.map(({ values }) => (values.has(name) ? chart.pick(values.get(name)) : null));
-  const spreads = samples.map((sample) => extent([...sample.values.values()].map(chart.pick)));
-  const measured = extent(spreads.flat());
-  const lines = (isCrowd ? [store.selected] : names).map((name, index) => ({
+// Fonts differ too much between systems for a label's width to be guessed.
+const RULER = document.createElement("canvas").getContext("2d");
+RULER.font = `11px ${getComputedStyle(document.body).fontFamily}`;
+
+// A line for each of `names` if they are few, and else their spread and the selected one's line.
+export function agentLines(samples, names, pick) {
+  const valuesOf = (name) => samples.map(({ values }) => (values.has(name) ? pick(values.get(name)) : null));
+  const lineOf = (name, index) => ({
     name,
     kind: `series s${index}${name === store.selected ? " selected" : ""}`,
     values: valuesOf(name),
-  }));
+  });
+  if (names.length <= LINES_MAX) return { lines: names.map(lineOf) };
+  const all = names.map(valuesOf);
+  return {
+    lines: names.includes(store.selected) ? [lineOf(store.selected, 0)] : [],
+    spreads: samples.map((_, index) => extent(all.map((values) => values[index]))),
+    spreadText: `lowest to highest of all ${names.length}`,
+    hairs: names.length * samples.length <= HAIR_POINTS_MAX ? all : [],
+  };
+}
 
+// `chart` has lines, text(value) and range(extent). It may have spreads, spreadText, hairs, band and labelsEvents.
+export function drawTimeline(section, samples, startS, chart) {
+  const { lines, spreads = [], hairs = [] } = chart;
+  const measured = extent([...spreads.flat(), ...lines.flatMap(({ values }) => values)]);
   const element = section.querySelector(".plot svg");
-  const letters = Math.min(Math.max(...lines.map(({ name }) => name.length)), 9);
+  const letters = Math.min(Math.max(0, ...lines.map(({ name }) => name.length)), 9);
   const plot = openPlot(element, chart.range(measured), {
     rightPx: 10 + BOLD_LETTER_PX * Math.max(letters, 5),
-    topPx: chart.labelsEvents ? 2 * LABEL_PX + 4 : 8,
+    topPx: chart.labelsEvents ? 2 * EVENT_ROW_PX + 2 : 8,
   });
   const nowS = store.feeder.clock_s;
   plot.x = (time_s) => plot.left + ((time_s - startS) / (nowS - startS)) * (plot.right - plot.left);
   const xs = samples.map((sample) => plot.x(sample.time_s));
 
-  drawBand(plot, chart.band);
+  drawBand(plot, chart.band, chart.text);
   drawTimeAxis(plot, nowS, nowS - startS);
   drawEvents(plot, startS, chart.labelsEvents);
-  if (!measured) drawMessage(plot, chart.emptyText ?? "No readings in this time");
-  if (isCrowd) drawSpread(plot, xs, spreads);
-  if (isCrowd && names.length * samples.length <= HAIR_POINTS_MAX) {
-    const hairs = names.map((name) => pathOf(plot, xs, valuesOf(name)));
-    plot.add("path", { class: "hairs", d: hairs.join("") });
-  }
+  if (!measured) drawMessage(plot, "No readings in this time");
+  drawSpread(plot, xs, spreads);
+  plot.add("path", { class: "hairs", d: hairs.map((values) => pathOf(plot, xs, values)).join("") });
   for (const { kind, values } of lines) plot.add("path", { class: kind, d: pathOf(plot, xs, values) });
   element.append(...element.querySelectorAll(".limit-label")); // Above the lines.
   drawEndLabels(plot, lines, letters);
   followPointer(element, plot, { xs, samples, lines, text: chart.text });
-  showLegend(section.querySelector(".legend"), lines, isCrowd ? names.length : 0);
+  showLegend(section.querySelector(".legend"), lines, chart.spreadText);
 }
 
 const point = (x, y) => `${x.toFixed(1)} ${y.toFixed(1)}`;
@@ -84,21 +94,21 @@ function drawTimeAxis(plot, nowS, spanS) {
   }
 }
 
-// The newest are labelled first, in two rows, for as long as there is room.
+// The newest are labelled first, in two rows, for as long as there is room. The list of events has them all.
 function drawEvents(plot, startS, isLabelled) {
   const freeBelowPx = [Infinity, Infinity];
   for (const [time_s, text] of store.feeder.events.toReversed()) {
     if (time_s < startS) continue;
     const x = Math.round(plot.x(time_s)) + 0.5;
-    const label = text.length > EVENT_LETTERS_MAX ? `${text.slice(0, EVENT_LETTERS_MAX)}…` : text;
-    const widthPx = LETTER_PX * label.length;
-    const leftPx = Math.max(Math.min(x - widthPx / 2, plot.right + 30 - widthPx), 0);
-    const row = isLabelled ? freeBelowPx.findIndex((edge) => leftPx + widthPx < edge) : -1;
     plot.add("path", { class: "event", d: `M${x} ${plot.top}V${plot.bottom}` }, svg("title", {}, text));
+    if (!isLabelled) continue;
+    const label = text.length > EVENT_LETTERS_MAX ? `${text.slice(0, EVENT_LETTERS_MAX)}…` : text;
+    const widthPx = RULER.measureText(label).width;
+    const leftPx = Math.max(Math.min(x - widthPx / 2, plot.right + 30 - widthPx), 0);
+    const row = freeBelowPx.findIndex((edge) => leftPx + widthPx < edge);
     if (row < 0) continue;
-    freeBelowPx[row] = leftPx - 6;
-    const y = plot.top - 5 - row * LABEL_PX;
-    plot.add("text", { class: "event-label middle", x: leftPx + widthPx / 2, y }, label);
+    freeBelowPx[row] = leftPx - EVENT_GAP_PX;
+    plot.add("text", { class: "event-label", x: leftPx, y: plot.top - 5 - row * EVENT_ROW_PX }, label);
   }
 }
 
@@ -139,9 +149,9 @@ function readingsAt(pointerPx, plot, { xs, samples, lines, text }) {
   ];
 }
 
-function showLegend(list, lines, crowd) {
-  const entries = lines.map(({ name, kind }) => [name, kind, "M1 6H25"]);
-  if (crowd) entries.push([`lowest to highest of all ${crowd}`, "spread", "M1 1H25V11H1Z"]);
+function showLegend(list, lines, spreadText) {
+  const entries = lines.map(({ name, legend, kind }) => [legend ?? name, kind, "M1 6H25"]);
+  if (spreadText) entries.push([spreadText, "spread", "M1 1H25V11H1Z"]);
   sync(list, entries, JSON.stringify, ([text, kind, d]) => {
     const attributes = { class: "sample", viewBox: "0 0 26 12", "aria-hidden": true };
     return html("li", {}, svg("svg", attributes, svg("path", { class: kind, d })), text);

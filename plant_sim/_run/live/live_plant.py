@@ -117,6 +117,7 @@ class LivePlant:
                 if step := wanted:
                     self._has_skipped = True
                     yield from self._play_ticks([step * READINGS_PER_PERIOD], off_clock=True)
+                    director.stints.end()
                     director.note("the scenario skips ahead")
             elif director.paused:
                 held = [step * READINGS_PER_PERIOD] * READINGS_PER_PERIOD

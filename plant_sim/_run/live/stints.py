@@ -6,12 +6,12 @@ import numpy as np
 
 from edge_agent._demo import Stint
 from plant_sim._model import Scenario
+from plant_sim._optimum import RATING_TOLERANCE
 from plant_sim._physics import GridState, Plant
 from plant_sim._results import BAND_TOLERANCE_PU, excess_pu
 
 _KEPT = 5
 _PERIODS_MIN = 5  # A shorter one is a slider on its way, and would push out those that tell something.
-_LOADING_MAX = 1.01
 
 
 class Stints:
@@ -49,4 +49,4 @@ class Stints:
 
     def _breaks_a_limit(self, state: GridState) -> bool:
         is_out_of_band = (excess_pu(self._scenario, state.agent_v_phases_pu) > BAND_TOLERANCE_PU).any()
-        return bool(is_out_of_band or (state.meter_loading > _LOADING_MAX).any())
+        return bool(is_out_of_band or (state.meter_loading > 1 + RATING_TOLERANCE).any())
