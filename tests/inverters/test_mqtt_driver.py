@@ -230,3 +230,26 @@ def test_the_manuals_example_does_what_it_says():
     bridge = Bridge(**table, watch_only=False)
     bridge.driver.apply(Setpoint(-1.5), valid_for_s=30)
     assert f"`{bridge.sent[0][1].decode()}`" in page
+
+
+def test_a_voltage_measured_in_sleep_counts_but_takes_no_setpoint():
+    setpoint, asleep = {"topic": "set", "reverts_after_s": 30}, {"topic": "state", "values": ["none"]}
+    bridge = Bridge(watch_only=False, setpoint=setpoint, asleep=asleep)
+    assert bridge.say(state="null", v="230", p="0", q="0").enabled
+    assert not bridge.say(state="None", v="231", p="0", q="0").enabled
+
+
+def test_a_watched_bridge_gets_nothing_though_its_topic_is_known():
+    bridge = Bridge(setpoint={"topic": "set", "reverts_after_s": 30})
+    assert not bridge.say(v="230", p="0", q="0").enabled
+    bridge.driver.apply(Setpoint(-1), valid_for_s=30)
+    bridge.driver.close()
+    assert bridge.sent == []
+
+
+def test_a_setpoint_that_is_not_renewed_is_taken_back_when_it_is_due():
+    bridge = Bridge(watch_only=False, setpoint={"topic": "set", "reverts_after_s": 600})
+    bridge.driver.apply(Setpoint(-1), valid_for_s=30)
+    for bridge.now_s, sent in ((29, [-1]), (30, [-1, 0]), (60, [-1, 0])):
+        bridge.driver.poll()
+        assert [float(payload) for _, payload in bridge.sent] == sent

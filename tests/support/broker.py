@@ -12,6 +12,8 @@ import pytest
 from paho.mqtt.client import Client, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
 
+from peervolt._demo.children import free_port
+
 
 def wait_until(condition, what="the condition", *, timeout_s=60, pause=lambda: time.sleep(0.02)):
     """Return the first true value of `condition()`. `pause` may run a loop that needs turning."""
@@ -33,11 +35,6 @@ def hear_itself(connection):
     turn_until(lambda: connection.connected, connection)
     connection.publish("echo", mark)
     turn_until(lambda: mark in heard, connection)
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
 
 
 def listens(port):
