@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 from support.unequal_streets import street
 
 from edge_agent._controllers import problem
+from plant_sim._model import Profiles
 from plant_sim._optimum import find_optimum, survey
 from plant_sim._optimum.street.gauges import Gauges
 from plant_sim._optimum.street.slopes import cable_slopes
@@ -141,3 +142,12 @@ def test_central_gives_the_power_back_when_there_is_room():
     run = simulate(with_controller(street(1, events=[{"at_s": 100, "source_pu": 0.98}]), "central"))
     assert run.p_kw[10].sum() < 0.95 * run.available_kw[10].sum()
     assert run.p_kw[-1] == pytest.approx(run.available_kw[-1], rel=1e-3)
+
+
+def test_central_keeps_up_with_a_steadily_rising_sun():
+    scenario = with_controller(street(1, steps=40), "central")
+    ramp = Profiles(np.array([0.0, 400]), np.array([[0.4], [1.0]]))
+    inverters = tuple(replace(inverter, p_profile=0) for inverter in scenario.inverters)
+    run = simulate(replace(scenario, inverters=inverters, profiles=(ramp,)))
+    assert run.curtailed_kwh.any()
+    assert run.violation_pu[3:].max() < 5e-4

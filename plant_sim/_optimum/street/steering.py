@@ -34,6 +34,7 @@ class StreetSteering:
         self._size_kw = self._program.units[: len(scenario.inverters)]
         self._stride = Stride(least=0.2, most=1)
         self._gap = np.zeros(len(self._program.units))
+        self._sun_kw = np.full(len(scenario.inverters), np.nan)  # A period ago, where it could be seen.
 
     def step(
         self, terminals: Sequence[Terminal], readings: Sequence[Reading | None]
@@ -44,6 +45,9 @@ class StreetSteering:
         slopes = self._slopes_at(measured)
         by_inverter = np.array(list(map(_freedom, terminals[:count], readings[:count])))
         powers, low, high = by_inverter.transpose(1, 2, 0).reshape(3, -1)
+        rise_kw = self._sun_rise_kw(powers[:count], high[:count])
+        low[:count] += rise_kw * (low[:count] == high[:count])
+        high[:count] += rise_kw
         answer = self._program.solve(powers, measured, slopes, Band(low, high), "each")
         if answer is None:
             return [terminal.requested for terminal in terminals[:count]], False
@@ -69,6 +73,13 @@ class StreetSteering:
             for kvar, kw, size in zip(q_kvar.tolist(), limit_kw.tolist(), self._size_kw.tolist(), strict=True)
         ]
         return requests, self._holds(expected, BAND_TOLERANCE_PU, RATING_TOLERANCE)
+
+    def _sun_rise_kw(self, p_kw: Floats, top_kw: Floats) -> Floats:
+        """A rising sun is taken to go on for a period. Else the voltage would trail above the band."""
+        before_kw, self._sun_kw = self._sun_kw, np.where((top_kw == p_kw) & (p_kw > 0), p_kw, np.nan)
+        most_kw = np.clip(self._size_kw - p_kw, 0, _HEADROOM * self._size_kw)
+        rise_kw: Floats = np.clip(np.nan_to_num(self._sun_kw - before_kw), 0, most_kw)
+        return rise_kw
 
     def _slopes_at(self, measured: Measured) -> Slopes:
         band = self._scenario.v_min_pu, self._scenario.v_max_pu
