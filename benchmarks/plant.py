@@ -3,7 +3,7 @@
 import time
 import tracemalloc
 from collections.abc import Callable
-from statistics import median
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from plant_sim._input import scenario_from
 from plant_sim._physics import Plant
 
 _HOUSES_ON_A_STREET = 25
-_REPEATS = 5
+_REPEATS = 7  # The quickest counts: other jobs on the machine can only add time.
 _STEPS = 40
 
 
@@ -47,7 +47,7 @@ def _ms(work: Callable[[], object], calls: int) -> float:
             work()
         return 1e3 * (time.process_time() - began_s) / calls
 
-    return median(once() for _ in range(_REPEATS))
+    return min(once() for _ in range(_REPEATS))
 
 
 def _row(houses: int, buses_per_house: int, by_phase: bool) -> list[object]:
@@ -60,7 +60,7 @@ def _row(houses: int, buses_per_house: int, by_phase: bool) -> list[object]:
     tracemalloc.stop()
     orders = np.ones(houses)
 
-    def step() -> None:
+    def step(plant: Plant) -> None:
         share = 0.5 + 0.4 * np.sin(plant.time_s)
         plant.apply_all(-share * orders, (3 + share) * orders, 30, plant.time_s)
         plant.advance(plant.time_s + 10)
@@ -74,14 +74,16 @@ def _row(houses: int, buses_per_house: int, by_phase: bool) -> list[object]:
             output_component_types=[ComponentType.node],
         )
 
-    step_ms, bare_ms = _ms(step, _STEPS), _ms(bare_flow, _STEPS)
+    step_ms, bare_ms = _ms(partial(step, plant), _STEPS), _ms(bare_flow, _STEPS)
+    fast_ms = _ms(partial(step, Plant(plant.scenario, fast=True)), _STEPS)
     sizes = [houses, f"{houses * buses_per_house:,}", "by phase" if by_phase else "balanced"]
-    return [*sizes, f"{load_ms:.0f}", f"{peak_mb:.1f}", f"{step_ms:.2f}", f"{step_ms / bare_ms:.1f}"]
+    steps = [f"{ms:.2f} ({ms / bare_ms:.1f})" for ms in (step_ms, fast_ms)]
+    return [*sizes, f"{load_ms:.0f}", f"{peak_mb:.1f}", *steps]
 
 
 def main() -> None:
     cases = [(100, 1, False), (100, 1, True), (100, 10, True), (300, 10, True), (900, 10, True)]
     print_table(
-        ["houses", "buses", "flow", "load, ms", "peak MB", "step, ms", "times the bare flow"],
+        ["houses", "buses", "flow", "load, ms", "peak MB", "step, ms (times the bare flow)", "with `fast`"],
         (_row(*case) for case in cases),
     )

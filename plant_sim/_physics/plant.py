@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from plant_sim._physics.inverters import Inverters, Outputs
 from plant_sim._physics.powerflow import PowerFlow
 from plant_sim._physics.protection import Protection
 from plant_sim._physics.readings import Sensors
+from plant_sim._physics.reduced import quickest_flow
 from plant_sim._physics.state import GridState, Places
 
 READINGS_PER_PERIOD = 5
@@ -26,7 +28,8 @@ class PowerFlowError(RunError):
 class Plant:
     """The power flow is solved only when its result is asked for and one of its inputs has changed."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, *, fast: bool = False) -> None:
+        """With `fast`, a small grid takes longer to set up and less for each step, to within 1e-7 p.u."""
         self.scenario = scenario
         self.time_s = 0.0
         self.control_on = True
@@ -55,9 +58,8 @@ class Plant:
         self._powers = self._nominal
         self._is_demand = np.array([load.is_demand for load in loads], dtype=bool)
 
-        self._flow: Flow = (
-            grid.own_flow(grid, devices) if grid.own_flow else PowerFlow(grid, devices, by_phase=by_phase)
-        )
+        make_flow = grid.own_flow or partial(quickest_flow if fast else PowerFlow, by_phase=by_phase)
+        self._flow: Flow = make_flow(grid, devices)
         self._solved_source_pu = self.source_pu
         self._solved: tuple[bytes, Solution] | None = None
         self._follow_profiles()

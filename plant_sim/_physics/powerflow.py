@@ -32,13 +32,15 @@ class PowerFlow:
     def __init__(self, grid: Grid, devices: Sequence[Inverter | Load], *, by_phase: bool) -> None:
         self._by_phase = by_phase
         self._node_of: Indices = np.array(grid.nodes())
-        self._branches = PhaseBranches(grid) if by_phase else BalancedBranches(grid)
+        self.branches = PhaseBranches(grid) if by_phase else BalancedBranches(grid)
         self._regulated = _regulated_nodes(grid, self._node_of)
         self._regulators_kvar = np.zeros(len(self._regulated))
         self._regulators_kvar_per_pu: Floats | None = None
 
         # A regulator is one more device, after the others.
-        parts = [(index, *part) for index, device in enumerate(devices) for part in _parts(device)]
+        parts = [
+            (index, *part) for index, device in enumerate(devices) for part in voltage_dependence(device)
+        ]
         parts += [(len(devices) + index, 0, 1, 1) for index in range(len(self._regulated))]
         nodes = [*(self._node_of[device.bus] for device in devices), *self._regulated]
         self._part_device = np.array([index for index, _, _, _ in parts], dtype=int)
@@ -76,7 +78,7 @@ class PowerFlow:
             return None
         if voltages is None or not np.isfinite(voltages).all():
             return None
-        return self._branches.solution(voltages.take(self._node_of, axis=0))
+        return self.branches.solution(voltages.take(self._node_of, axis=0))
 
     def _solve_nodes(self, fed_kva: Phasors) -> Phasors | None:
         """By node and phase."""
@@ -125,8 +127,8 @@ class PowerFlow:
         return None
 
 
-def _parts(device: Inverter | Load) -> list[tuple[int, float, float]]:
-    """An exponent of voltage, and the shares of p and q that go with it."""
+def voltage_dependence(device: Inverter | Load) -> list[tuple[int, float, float]]:
+    """The device's parts: an exponent of voltage, and the shares of p and q that go with it."""
     if isinstance(device, Inverter):
         return [(0, 1, 1)]
     shares = zip(device.p_shares, device.q_shares, strict=True)

@@ -1,6 +1,7 @@
 """Typed scenarios with phases, against OpenDSS and against what the circuit must do."""
 
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from dss import DSS
 from support.grid_files import faults_of, one_cable, warns
 
 from plant_sim._input import load_scenario, scenario_from
-from plant_sim._physics import Plant
+from plant_sim._physics import Plant, PowerFlowError
 
 
 def random_street(seed):
@@ -182,3 +183,27 @@ def test_line_codes_keep_their_zero_sequence(tmp_path):
     (tmp_path / "LineCodes.csv").write_text("Name,R1,X1,R0,X0,Units\n4c_70,0.4,0.07,1.5,0.08,km\n")
     (cable,) = load_scenario(tmp_path / "Lines.csv", ["grid.add_pv_kw=3"]).grid.branches
     assert 160 * cable.z0_pu_per_kva == pytest.approx(0.75 + 0.04j)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_fast_flow_is_the_full_one(seed):
+    scenario = scenario_from(random_street(seed))
+    loads = [replace(load, p_shares=(0.5, 0.3, 0.2), q_shares=(0, 0, 1)) for load in scenario.loads[:seed]]
+    scenario = replace(scenario, loads=(*loads, *scenario.loads[seed:]))
+    if seed == 2:  # Balanced.
+        even = {
+            key: [replace(one, phase=None) for one in getattr(scenario, key)]
+            for key in ("inverters", "loads")
+        }
+        scenario = replace(scenario, **even)
+    plants = Plant(scenario), Plant(scenario, fast=True)
+    for source_pu, sun_scale in ((1.02, 1), (1.02, 0.2), (0.97, 1), (1, 4), (1, 1)):
+        for plant in plants:
+            plant.source_pu, plant.sun_scale = source_pu, sun_scale
+        full, fast = (plant.solve([-0.3] * 15) for plant in plants)
+        assert fast.bus_v_phases_pu == pytest.approx(full.bus_v_phases_pu, abs=1e-7)
+        assert fast.meter_flow_kva == pytest.approx(full.meter_flow_kva, abs=1e-4)
+    assert (fast.v_pu != full.v_pu).any()  # It did take another way.
+    plants[1].load_scale = 1000
+    with pytest.raises(PowerFlowError):
+        plants[1].state()
