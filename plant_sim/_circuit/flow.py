@@ -73,7 +73,8 @@ class CircuitFlow:
             v_pu = np.abs(leg_v) / legs.rated_v
             if rounds < _ROUNDS_TO_CHOOSE_SIDES:
                 outside = legs.outside(v_pu)
-            fed_a = (self._held_s - self._by_port(rated_s * legs.factors(v_pu, outside))) * port_v
+            port_s = self._by_port(rated_s * legs.factors(v_pu, outside))
+            fed_a: Phasors = (self._held_s - port_s) * port_v
             port_v = self._idle_port_v + self._rise_v(fed_a)
             last_v, last_moved_pu, leg_v = leg_v, moved_pu, port_v[self._port_of]
             moved_pu = (np.abs(leg_v - last_v) / legs.rated_v).max(initial=0)

@@ -36,7 +36,8 @@ class Legs:
         return admittance_s
 
     def outside(self, v_pu: NDArray[np.float64]) -> NDArray[np.bool_]:
-        return (v_pu <= self._min_pu) | (v_pu > self._max_pu)
+        outside: NDArray[np.bool_] = (v_pu <= self._min_pu) | (v_pu > self._max_pu)
+        return outside
 
     def factors(self, v_pu: NDArray[np.float64], outside: NDArray[np.bool_]) -> NDArray[np.float64]:
         """Each leg's admittance at this voltage, over that at its rated voltage."""

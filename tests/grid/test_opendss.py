@@ -23,7 +23,7 @@ def in_this_process():
 
 
 def scenario_of(folder, text, grid=(), **tables):
-    (folder / "Master.txt").write_text(text)
+    (folder / "Master.txt").write_text(text, encoding="utf-8")
     return scenario_from({"format": 1, "grid": {"file": "Master.txt", **dict(grid)}, **tables}, base=folder)
 
 
@@ -211,6 +211,18 @@ def test_idle_inverters_keep_their_power_factor_or_vars_through_the_day(tmp_path
     for hour in (0, 8, 16):
         plant.advance(hour * 3600)
         assert_agrees(plant.state(), solved(text, hour), scenario)
+
+
+def test_an_element_that_is_defined_twice_counts_once(tmp_path):
+    scenario = scenario_of(tmp_path, LANE + "New Load.House kw=3")
+    assert [(load.name, load.p_kw, load.phase) for load in scenario.loads] == [("house", 3, "b")]
+    assert "load.House" in scenario.warnings[0]
+
+
+def test_names_may_be_in_any_script(tmp_path):
+    text = LANE.replace("=b", "=Église_Straße").replace("house", "Дом")
+    scenario = scenario_of(tmp_path, text, loads=[{"name": "pump", "bus": "Église_Straße", "p_kw": 1}])
+    assert [(load.name, load.bus) for load in scenario.loads] == [("Дом", 1), ("pump", 1)]
 
 
 def test_a_day_is_taken_from_a_longer_shape(tmp_path):

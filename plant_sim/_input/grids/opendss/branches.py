@@ -83,7 +83,7 @@ def impedance_pu(elements: Sequence[Element], bus: Bus, stiff: Bus | None, node_
     between = turns / turns[:, None]
     if np.abs(np.angle(between)).max() > _TURN_MAX_RAD:
         z_ohm = z_ohm * between
-    matrix = np.eye(len(PHASES)) * z_ohm.diagonal().mean()
+    matrix: Phasors = np.eye(len(PHASES)) * z_ohm.diagonal().mean()
     matrix[np.ix_(carried, carried)] = z_ohm
     return matrix / base_ohm(bus.nominal_v)
 

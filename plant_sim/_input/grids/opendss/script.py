@@ -29,7 +29,7 @@ _DEPTH_MAX = 50
 
 # Commands and options that shape the circuit and touch no file. The rest report, draw, save or study.
 _COMMANDS = {
-    *("select", "enable", "disable", "open", "close", "clear", "calcvoltagebases", "setkvbase", "buildy"),
+    *("select", "enable", "disable", "open", "close", "calcvoltagebases", "setkvbase", "buildy"),
     *("allocateloads", "makebuslist", "reprocessbuses", "reconductor", "setloadandgenkv", "remove", "var"),
 }
 _OPTIONS = {
@@ -144,7 +144,8 @@ class Script:
                 self._set(words)
                 self.sent.append("solve")
                 self.solve()
-            case "clearall":
+            case "clear" | "clearall":
+                self.spelling.clear()
                 self._send("clear")
             case _ if command in _COMMANDS:
                 self._send(command, words)
@@ -166,10 +167,21 @@ class Script:
         if not dot:
             kind, name = self.engine.ActiveClass.ActiveClassName, target
         kind = kind.lower()
-        if command == "new":
+        if command == "new" and self._is_redefinition(kind, name):
+            self.note("These are defined twice, and the second changes the first", f"{kind}.{name}")
+            command = "edit"
+        elif command == "new":
             self.spelling[f"{kind}.{name.lower()}"] = name
         kept = (self._harmless(word, kind) for word in spelled_out(words, properties(kind)))
         self._send(command, [*([Word("", f"{kind}.{name}")] if target else []), *filter(None, kept)])
+
+    def _is_redefinition(self, kind: str, name: str) -> bool:
+        """EPRI's OpenDSS only warns of one, so published models have them. dss-python would stop."""
+        if f"{kind}.{name.lower()}" not in self.spelling or not self.engine.NumCircuits:
+            return False
+        circuit = self.engine.ActiveCircuit
+        is_element = "enabled" in properties(kind) and kind != "circuit"
+        return is_element and not circuit.Settings.AllowDuplicates
 
     def _harmless(self, word: Word, kind: str) -> Word | None:
         key, value = word

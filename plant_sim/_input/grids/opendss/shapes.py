@@ -24,6 +24,7 @@ class LoadShape(NamedTuple):
 class Shapes:
     def __init__(self, script: Script) -> None:
         self._engine, self._circuit = script.engine, script.engine.ActiveCircuit
+        self._note = script.note
         keys = (keys for start, keys in _KEYS_BY_MODE.items() if script.mode.startswith(start))
         self.keys = next(keys, _KEYS_WITHOUT_MODE)
         self._read: dict[str, LoadShape | None] = {}
@@ -35,7 +36,9 @@ class Shapes:
             count, interval_s = shapes.Npts, shapes.sInterval
             hours = np.zeros(0) if interval_s else shapes.TimeArray
             self._read[name] = None
-            if count and len(shapes.Pmult) == count:
+            if not count or len(shapes.Pmult) != count:
+                self._note("These shapes have no points, and are left out", name)
+            else:
                 has_q = len(shapes.Qmult) == count and (count > 1 or shapes.Qmult.any())
                 q = _shape(shapes.Qmult, interval_s, hours) if has_q else None
                 self._read[name] = LoadShape(_shape(shapes.Pmult, interval_s, hours), q, shapes.UseActual)

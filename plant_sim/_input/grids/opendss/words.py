@@ -31,7 +31,7 @@ def _quoted(text: str) -> str:
 
 def words_of(line: str) -> list[Word]:
     """As far as OpenDSS reads, which is up to the first empty value."""
-    parser, words = DSS.Parser, []
+    parser, words = DSS.Parser, list[Word]()
     parser.CmdString = line.replace(_MARK, _MASK)
     while True:
         key, value = parser.NextParam, parser.StrValue
