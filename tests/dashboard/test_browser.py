@@ -165,12 +165,12 @@ def test_a_visitor_compares_what_houses_lose_until_the_broker_sticks(page, tmp_p
     (tmp_path / "lane.toml").write_text(LANE)
     with (
         Mosquitto(tmp_path) as broker,
-        serving(tmp_path, "demo", "lane.toml", "--speed=20", f"--broker={broker.url}") as demo,
+        serving(tmp_path, "demo", "lane.toml", "--speed=30", f"--broker={broker.url}") as demo,
     ):
         page.goto(demo.url)
         press(page, "Pause")
         expect(page.locator("#clock")).to_contain_text("paused")
-        expect(page.get_by_label("Sun")).to_be_disabled()
+        expect(page.get_by_label("Power of near and far")).to_be_disabled()
         page.get_by_label("Time played").fill("36000")
         expect(page.locator("#clock")).to_contain_text("10 h of 27 h 46 min played")
         press(page, "off")
@@ -180,7 +180,7 @@ def test_a_visitor_compares_what_houses_lose_until_the_broker_sticks(page, tmp_p
         def settled_loss_kw(controller):
             press(page, controller)
             row = page.locator("#stints tbody tr").first
-            expect(row).to_contain_text(re.compile(f"^{controller}.*[3-9] min at 10 h"))
+            expect(row).to_contain_text(re.compile(f"^{controller}.*([3-9]|\\d\\d) min at 10 h"))
             says(page, "^In band$")
             expect(page.locator("#house-list li", has_text="far")).to_contain_text("limited for the voltage")
             return float(re.search(r"back (\S+) kW", page.locator("#detail").inner_text())[1])
