@@ -4,6 +4,7 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,7 @@ from plant_sim._input import scenario_from
 from plant_sim._physics import Plant
 
 _HOUSES_ON_A_STREET = 25
-_REPEATS = 7  # The quickest counts: other jobs on the machine can only add time.
-_STEPS = 40
+_IN_A_ROW = 3  # The first refills the processor's caches.
 
 
 def _tables(houses: int, buses_per_house: int, *, by_phase: bool) -> dict[str, Any]:
@@ -40,19 +40,21 @@ def _tables(houses: int, buses_per_house: int, *, by_phase: bool) -> dict[str, A
     }
 
 
-def _ms(work: Callable[[], object], calls: int) -> float:
-    def once() -> float:
-        began_s = time.process_time()
-        for _ in range(calls):
-            work()
-        return 1e3 * (time.process_time() - began_s) / calls
+def _ms(*works: Callable[[], object], repeats: int) -> list[float]:
+    """A typical call of each. They take turns, so that other jobs on the machine weigh on all alike."""
 
-    return min(once() for _ in range(_REPEATS))
+    def once(work: Callable[[], object]) -> float:
+        began_s = time.process_time()
+        work()
+        return 1e3 * (time.process_time() - began_s)
+
+    rounds = [[min(once(work) for _ in range(_IN_A_ROW)) for work in works] for _ in range(repeats)]
+    return [median(times_ms) for times_ms in zip(*rounds, strict=True)]
 
 
 def _row(houses: int, buses_per_house: int, by_phase: bool) -> list[object]:
     tables = _tables(houses, buses_per_house, by_phase=by_phase)
-    load_ms = _ms(lambda: Plant(scenario_from(tables)).state(), 1)
+    (load_ms,) = _ms(lambda: Plant(scenario_from(tables)).state(), repeats=3)
     tracemalloc.start()
     plant = Plant(scenario_from(tables))
     plant.state()
@@ -74,8 +76,8 @@ def _row(houses: int, buses_per_house: int, by_phase: bool) -> list[object]:
             output_component_types=[ComponentType.node],
         )
 
-    step_ms, bare_ms = _ms(partial(step, plant), _STEPS), _ms(bare_flow, _STEPS)
-    fast_ms = _ms(partial(step, Plant(plant.scenario, fast=True)), _STEPS)
+    fast_step = partial(step, Plant(plant.scenario, fast=True))
+    step_ms, fast_ms, bare_ms = _ms(partial(step, plant), fast_step, bare_flow, repeats=50)
     sizes = [houses, f"{houses * buses_per_house:,}", "by phase" if by_phase else "balanced"]
     steps = [f"{ms:.2f} ({ms / bare_ms:.1f})" for ms in (step_ms, fast_ms)]
     return [*sizes, f"{load_ms:.0f}", f"{peak_mb:.1f}", *steps]

@@ -62,7 +62,7 @@ class _Warnings(logging.Handler):
 
 class _LineView:
     def __init__(self, scenario: Scenario) -> None:
-        self._count = len(scenario.inverters)
+        self._count = len(scenario.agents)
         self._progress_s = monotonic() + _PROGRESS_GAP_S
         self._narrator = Narrator(scenario, self.say)
 
@@ -93,7 +93,7 @@ class _TableView:
         self._live.console.print(Text(printable(text)), soft_wrap=True)
 
     def show_gathering(self, ready: int) -> None:
-        count = len(self._scenario.inverters)
+        count = len(self._scenario.agents)
         self._live.update(_progress(ready, count, f"{ready} of {count} agents ready"), refresh=True)
 
     def show(self, frame: Frame) -> None:

@@ -30,7 +30,7 @@ class CentralSettings(Settings):
 
 
 class Control(Settings):
-    controller: ControllerName | None = None  # Left out: `sweep` on a radial grid, else `paper`.
+    controller: ControllerName | None = None  # Left out, the planner chooses.
     period_s: float = Field(default=10, ge=0.01, le=3600)
     start_s: float = Field(default=0, ge=0)
     curtail: StrictBool = False
