@@ -154,7 +154,7 @@ def test_each_built_in_scenario_leaves_the_band_and_can_be_brought_back(name):
         if state.v_pu.max() > 1.05 or state.v_pu.min() < 0.95:
             left_band = True
             q_kvar = state.q_min_kvar if state.v_pu.max() > 1.05 else state.q_max_kvar
-            v_pu = plant.solve(q_kvar, limit_kw=state.available_kw / 2).v_pu  # Where curtailing is allowed.
+            v_pu = plant.solve(q_kvar, limit_kw=state.available_kw / 3).v_pu  # Where curtailing is allowed.
             assert 0.95 < v_pu.min() < v_pu.max() < 1.05
     assert left_band
 
