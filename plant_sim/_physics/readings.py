@@ -64,15 +64,19 @@ class Sensors:
 
 
 def _as_reported(v_phases_pu: Floats) -> tuple[list[float], list[Any], list[Any]]:
-    """The highest phase; the lowest, from those who see several; and all three, from those who see all."""
+    """The highest phase; and the lowest and each one, from those who see several.
+
+    A reading has three phases or none, so a device on two gives its highest again for the third.
+    """
     v_pu = highest(v_phases_pu).tolist()
     if v_phases_pu.shape[1] == 1:
         return v_pu, [None] * len(v_pu), [None] * len(v_pu)
     seen = np.isfinite(v_phases_pu).sum(axis=1).tolist()
     lows = zip(lowest(v_phases_pu).tolist(), seen, strict=True)
-    rows = zip(v_phases_pu.tolist(), seen, strict=True)
+    filled_pu = np.where(np.isnan(v_phases_pu), np.array(v_pu)[:, None], v_phases_pu)
+    rows = zip(filled_pu.tolist(), seen, strict=True)
     return (
         v_pu,
         [low if phases > 1 else None for low, phases in lows],
-        [tuple(row) if phases == 3 else None for row, phases in rows],
+        [tuple(row) if phases > 1 else None for row, phases in rows],
     )

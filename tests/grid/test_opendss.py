@@ -152,6 +152,13 @@ def test_a_pv_system_keeps_its_rating_range_and_phases(county):
     assert pv.p_split == (0.5, 0.5, 0)
 
 
+def test_an_inverter_between_two_phases_tells_them_apart(county):
+    a, b, _ = voltages_pu(solved(COUNTY), ["home"])[0]
+    (reading,) = Plant(county).readings()
+    assert reading.v_phases_pu[:2] == pytest.approx((a, b), abs=1e-5)
+    assert (reading.v_low_pu, reading.v_pu) == pytest.approx((a, b), abs=1e-5)
+
+
 def test_a_scenario_moves_the_source_and_devices_and_adds_its_own(tmp_path):
     scenario = scenario_of(
         tmp_path,
