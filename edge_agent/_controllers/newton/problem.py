@@ -33,6 +33,7 @@ _SOFTNESS = 1e-4
 _STEEPNESS: dict[Sharing, float] = {"least": 0.1, "fair": 4.0}
 _VAR_COST = 0.01  # Of the whole range, for each kvar of it: far below any kW, so vars come first.
 
+_FLATTENING = 0.9
 _PHASORS = [rect(1, -2 * pi / 3 * phase) for phase in range(3)]
 
 
@@ -67,12 +68,14 @@ def softness(weight_kw: Values) -> Values:
 
 
 def rise_divisor(v_pu: Values, v_min_pu: Values, v_max_pu: Values) -> Values:
-    """What a node divides its summed rise by: the mean of its voltage and the limit that it is heading for.
+    """What a node divides its summed rise by, so that a long move lands just inside the limit.
 
-    The rise is linear in the square of the voltage, so this makes a long move land on the limit.
+    Without losses the rise is linear in the square of the voltage, and this is the mean of the voltage and
+    the limit that it is heading for. Losses flatten a high voltage further, so more must be done about it.
     """
-    nearest_in_band_pu = (abs(v_pu - v_min_pu) - abs(v_pu - v_max_pu) + v_min_pu + v_max_pu) / 2
-    return (v_pu + nearest_in_band_pu) / 2
+    over_pu = (abs(v_pu - v_max_pu) + v_pu - v_max_pu) / 2
+    under_pu = (abs(v_min_pu - v_pu) + v_min_pu - v_pu) / 2
+    return v_pu + (under_pu - over_pu) / 2 + _FLATTENING * over_pu
 
 
 def rise_matrix(z_pu_per_kva: Sequence[Sequence[Values]]) -> list[list[Values]]:
