@@ -28,6 +28,12 @@ class LocalTree(Shape):
         """For each node, from a flow to a rise. To a leader, whoever is missing above is plain cable."""
         return self._leading_rises if leading else self._rises
 
+    def rise_at_own_bus(self, phase: int, p_kw: float, q_kvar: float) -> Vector:
+        """Of each phase, from power that is fed in there on this one."""
+        flow = [power * (at == phase) for power in (p_kw, q_kvar) for at in range(self.phases)]
+        own_only = self.flows(flow, {})
+        return self.summed_rises(None, own_only)[-1]
+
     def flows(self, own: Vector, by_child: Mapping[str, Vector]) -> list[Vector]:
         """For each node, all that is fed in at it and below."""
         totals = [

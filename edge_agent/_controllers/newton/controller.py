@@ -52,7 +52,7 @@ class Newton(TreeController[LocalTree]):
         family = Family(ports.name, config, LocalTree, ports.links, now_s, {"phases": float(config.phases)})
         super().__init__(family, self._leader.pace, ports, now_s)
         self._sampler = Sampler(config, ports.terminal, ports.period_s)
-        self._model = ModelCheck(self._sampler.shares, ports.period_s)
+        self._model = ModelCheck(self._sampler, ports.period_s)
         self._scale = 1.0
         self._spare_kw = 0.0
         self._last_plan: Plan | None = None
@@ -124,8 +124,8 @@ class Newton(TreeController[LocalTree]):
     def _is_stirred(self, sample: Sample | None) -> bool:
         if not (sample and self._last_plan):
             return False
-        planned = self._last_plan.solver.voltages
-        return any(abs(sample.v_pu[phase] - term.point[0]) > _STIRRED_PU for phase, term in planned.items())
+        pairs = zip(sample.v_pu, self._last_plan.solver.voltages.values(), strict=False)
+        return any(abs(v_pu - planned.point[0]) > _STIRRED_PU + 3 * sample.error_pu for v_pu, planned in pairs)
 
     def _survey_down(
         self, step: _Step, moved: Vector | None, spare: Vector | None, start: Start, now_s: float
@@ -133,7 +133,8 @@ class Newton(TreeController[LocalTree]):
         tree = step.tree
         moved_rises = tree.summed_rises(moved, self._moved_flows)
         spare_rises = tree.summed_rises(spare, self._spare_flows)
-        sample = self._model.compare(moved_rises[-1], self._scale)
+        sample = self._model.compare(moved_rises[-1], self._scale, tree)
+        self.misfit = self._model.misfit
         situation = Situation(self._config.typical_kw)
         if sample and self._reading:
             situation = self._sampler.situation(sample, self._reading)

@@ -65,7 +65,6 @@ class Verdict(Wire):
     idle: bool = False  # No limit needs anything.
     rest: bool = False
     shortfall: Shortfall | None = None
-    misfit: bool = False
 
 
 class PassDown(Leg):

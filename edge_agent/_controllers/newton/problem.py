@@ -20,7 +20,7 @@ needs to know what the sun offers, which inverters do not report.
 
 from cmath import rect
 from collections.abc import Sequence
-from math import e, pi
+from math import pi
 from typing import Any, Literal, NamedTuple
 
 Values = Any  # A float, or a numpy array of them.
@@ -29,8 +29,10 @@ Sharing = Literal["fair", "least"]
 VOLTAGE_UNIT_PU = 0.01
 _SOFTNESS = 1e-4
 
-# A kW is worth 1 to a house at its peak, and e to this power to one that delivers nothing.
-_STEEPNESS: dict[Sharing, float] = {"least": 0.1, "fair": 4.0}
+# A kW's worth to a house is about inverse to what it delivers, plus this cushion, in shares of its size.
+# A small cushion makes that proportional fairness. A large one makes every kW worth nearly the same.
+_CUSHION: dict[Sharing, float] = {"least": 10.0, "fair": 0.02}
+_EXPONENT = 1.05  # At 1 the cost is a logarithm, which plain arithmetic cannot take of an array.
 _VAR_COST = 0.01  # Of the whole range, for each kvar of it: far below any kW, so vars come first.
 
 _FLATTENING = 0.9
@@ -47,9 +49,10 @@ class Cost(NamedTuple):
 
 def watt_cost(p_kw: Values, size_kw: Values, sharing: Sharing) -> Cost:
     """Zero at the peak. A kW is the dearer, the more a house has already lost."""
-    steepness = _STEEPNESS[sharing]
-    worth = e ** (steepness * (1 - p_kw / size_kw))
-    return Cost((worth - 1) * size_kw / steepness, -worth, worth * steepness / size_kw)
+    cushion_kw = _CUSHION[sharing] * size_kw
+    has_kw, most_kw = (p_kw + abs(p_kw)) / 2 + cushion_kw, size_kw + cushion_kw
+    worth = (most_kw / has_kw) ** _EXPONENT
+    return Cost((worth * has_kw - most_kw) / (_EXPONENT - 1), -worth, _EXPONENT * worth / has_kw)
 
 
 def var_cost(q_kvar: Values, range_kvar: Values) -> Cost:

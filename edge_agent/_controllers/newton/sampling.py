@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 from math import hypot, sqrt
+from operator import sub
 from statistics import fmean, median
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ class Sample(NamedTuple):
 
     p_kw: float
     q_kvar: float
-    v_pu: dict[int, float]  # By phase.
+    v_pu: list[float]  # On each of its own phases.
     error_pu: float
     taken_s: float
 
@@ -37,30 +38,30 @@ class Sampler:
         self.phases = [at for at in range(config.phases) if PHASES[at] in (config.phase or PHASES)]
         self.shares = tuple((phase in self.phases) / len(self.phases) for phase in range(config.phases))
 
-    def voltages(self, reading: Reading) -> dict[int, float]:
+    def voltages(self, reading: Reading) -> list[float]:
         """A device that does not tell its phases apart is taken to have its highest voltage on each."""
-        if reading.v_phases_pu and self._config.phases > 1:
-            return {phase: reading.v_phases_pu[phase] for phase in self.phases}
-        return dict.fromkeys(self.phases, reading.v_pu)
+        if reading.v_phases_pu and len(self.phases) > 1:
+            return [reading.v_phases_pu[phase] for phase in self.phases]
+        return [reading.v_pu] * len(self.phases)
 
     def sample(self, settled_s: float, now_s: float) -> Sample | None:
         latest = self._terminal.latest(now_s)
         if latest is None:
             return None
         history = [(at_s, reading, self.voltages(reading)) for at_s, reading in self._terminal.history]
-        self._learn_noise([voltages[self.phases[0]] for *_, voltages in history])
+        self._learn_noise([voltages[0] for *_, voltages in history])
         window = [history.pop()]
         newest = window[0][2]
         for entry in reversed(history):
             taken_s, _, voltages = entry
-            change_pu = max(abs(voltages[phase] - newest[phase]) for phase in newest)
+            change_pu = max(map(abs, map(sub, voltages, newest)))
             if now_s - taken_s > settled_s or change_pu >= _SAME_IN_SIGMAS * self.noise_pu:
                 break
             window.append(entry)
         return Sample(
             p_kw=fmean(reading.p_kw for _, reading, _ in window),
             q_kvar=fmean(reading.q_kvar for _, reading, _ in window),
-            v_pu={phase: fmean(voltages[phase] for *_, voltages in window) for phase in newest},
+            v_pu=[fmean(voltages[index] for *_, voltages in window) for index in range(len(newest))],
             error_pu=self.noise_pu / sqrt(len(window)),
             taken_s=now_s,
         )
@@ -68,13 +69,13 @@ class Sampler:
     def situation(self, sample: Sample, latest: Reading) -> Situation:
         return self.watched(sample.v_pu, latest, self._inverter(sample, latest) if latest.enabled else None)
 
-    def watched(self, v_pu: dict[int, float], latest: Reading, inverter: Inverter | None = None) -> Situation:
+    def watched(self, v_pu: list[float], latest: Reading, inverter: Inverter | None = None) -> Situation:
         limits, typical_kw = self._terminal.limits, self._config.typical_kw
         weight_kw = (inverter.size_kw if inverter else typical_kw) / len(self.phases)
         # A lowest phase that the model has no place for narrows the band. The upper limit comes first.
-        spread_pu = min(self.voltages(latest).values()) - (latest.v_low_pu or latest.v_pu)
+        spread_pu = min(self.voltages(latest)) - (latest.v_low_pu or latest.v_pu)
         v_min_pu = min(limits.v_min_pu + max(0.0, spread_pu), limits.v_max_pu)
-        voltages = (Voltage(*measured, v_min_pu, limits.v_max_pu, weight_kw) for measured in v_pu.items())
+        voltages = (Voltage(*measured, v_min_pu, limits.v_max_pu, weight_kw) for measured in zip(self.phases, v_pu, strict=True))
         return Situation(typical_kw, inverter, tuple(voltages), self._flows(latest))
 
     def _flows(self, reading: Reading) -> tuple[Flow, ...]:
@@ -89,7 +90,7 @@ class Sampler:
         nominal_kva = config.cable_rating_kva / config.phases
         return tuple(
             Flow(phase, p_kw[phase], q_kvar[phase], nominal_kva * min(v_pu, limits.v_max_pu))
-            for phase, v_pu in self.voltages(reading).items()
+            for phase, v_pu in zip(self.phases, self.voltages(reading), strict=True)
         )
 
     def _inverter(self, sample: Sample, latest: Reading) -> Inverter | None:

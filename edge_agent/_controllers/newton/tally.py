@@ -35,7 +35,6 @@ class Tally(Wire):
     predicted: Size = 0.0
     measured: Size = 0.0
     largest_pu: Size = 0.0
-    misfit: bool = False
 
     @property
     def progress(self) -> Progress:
@@ -48,7 +47,7 @@ class Tally(Wire):
 
 _SUMS = "weight", "gap", "backlash", "swing", "swing_norm", "cross", "predicted", "measured"
 _MAXIMA = "top_price", "largest_pu"
-_FLAGS = "unsettled", "busy", "misfit"
+_FLAGS = "unsettled", "busy"
 
 
 def severity(shortfall: Shortfall) -> float:
