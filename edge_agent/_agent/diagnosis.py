@@ -4,7 +4,7 @@ from typing import Any
 
 from edge_agent._controllers import Controller
 from edge_agent._core import Links, Role, Terminal
-from edge_agent._wire import Cause, Mode
+from edge_agent._wire import Cause, Mode, Shortfall
 
 _DAY_S = 86_400
 
@@ -34,6 +34,14 @@ def diagnose(
             problems[f"neighbour {peer} is silent"] = Cause(kind="silent_peer", peer=peer)
     if controller and mode == "local":
         problems["not coordinating, so following the local curve"] = None
-    if mode == "infeasible":
-        problems["reactive power cannot hold the voltage in its band"] = Cause(kind="limits")
+    if controller and controller.shortfall and mode == "infeasible":
+        problems[_unmet(controller.shortfall, curtails=terminal.limits.curtail)] = Cause(kind="limits")
+    if controller and controller.misfit:
+        problems[controller.misfit] = Cause(kind="model")
     return problems
+
+
+def _unmet(shortfall: Shortfall, *, curtails: bool) -> str:
+    if shortfall.over_rating is not None:
+        return "the inverters cannot hold a metered current within its rating"
+    return f"{'the inverters' if curtails else 'reactive power'} cannot hold the voltage in its band"

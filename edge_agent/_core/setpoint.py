@@ -23,4 +23,4 @@ class Capability(NamedTuple):
 
 def is_limited(p_kw: Any, limit_kw: Any, size_kw: Any) -> Any:
     """Whether an inverter runs at its limit, which is all that shows it to be held back. Takes arrays too."""
-    return limit_kw is not None and p_kw >= limit_kw - _AT_LIMIT * size_kw
+    return p_kw >= limit_kw - _AT_LIMIT * size_kw

@@ -9,12 +9,11 @@ from edge_agent._core.guard import HOLD_PERIODS, capability, guard
 from edge_agent._core.limits import POWER_MAX, Limits
 from edge_agent._core.obedience import Obedience
 from edge_agent._core.reading import Reading
-from edge_agent._core.setpoint import Capability, Setpoint
+from edge_agent._core.setpoint import Capability, Setpoint, is_limited
 
 _READINGS_KEPT = 16
 _FRESH = 1.5  # In periods, so that a device that reports once a period may be a little late.
 _PLAUSIBLE_MIN_PU, _PLAUSIBLE_MAX_PU = 0.5, 1.5  # Protection has long tripped outside this.
-_AT_LIMIT = 0.02  # Of the peak: devices take whole percentages, and measure no better.
 _RAMP_PER_PERIOD = 0.125  # Of the range: four periods from nothing to one limit.
 
 
@@ -65,7 +64,7 @@ class Terminal:
         reading, limit_kw, peak_kw = self.latest(now_s), self.setpoint.limit_kw, self.limits.size_kw
         if reading is None or limit_kw is None or limit_kw >= peak_kw:
             return None
-        return 1 - limit_kw / peak_kw if reading.p_kw >= limit_kw - _AT_LIMIT * peak_kw else None
+        return 1 - limit_kw / peak_kw if is_limited(reading.p_kw, limit_kw, peak_kw) else None
 
     def start_ramp(self) -> None:
         """Limit the rate of change until the set-point has caught up with the requests."""

@@ -55,6 +55,7 @@ class Newton(TreeController[LocalTree]):
         self._model = ModelCheck(self._sampler, ports.period_s)
         self._scale = 1.0
         self._spare_kw = 0.0
+        self._keeps_margin = False
         self._last_plan: Plan | None = None
         self._last_shifts_pu: dict[int, float] = {}
 
@@ -125,7 +126,9 @@ class Newton(TreeController[LocalTree]):
         if not (sample and self._last_plan):
             return False
         pairs = zip(sample.v_pu, self._last_plan.solver.voltages.values(), strict=False)
-        return any(abs(v_pu - planned.point[0]) > _STIRRED_PU + 3 * sample.error_pu for v_pu, planned in pairs)
+        return any(
+            abs(v_pu - planned.point[0]) > _STIRRED_PU + 3 * sample.error_pu for v_pu, planned in pairs
+        )
 
     def _survey_down(
         self, step: _Step, moved: Vector | None, spare: Vector | None, start: Start, now_s: float
@@ -140,6 +143,8 @@ class Newton(TreeController[LocalTree]):
             situation = self._sampler.situation(sample, self._reading)
         leap = Leap([rise * self._scale * VOLTAGE_UNIT_PU for rise in spare_rises[-1]], self._spare_flows[-1])
         self._plan = Plan(tree, situation, leap, self._last_plan, leading=step.parent is None)
+        if self._keeps_margin:
+            self._plan.keep_margin(policy.MISFIT_MARGIN_PU)
         self._plan.start(start)
         self._has_passed = False
         legs = {
@@ -203,6 +208,7 @@ class Newton(TreeController[LocalTree]):
         self._last_shifts_pu = plan.shifts_pu() if self._has_passed else {}
         setpoint = plan.setpoint(verdict, self._ports.terminal.requested)
         self.shortfall, self.limited_for = verdict.shortfall, plan.limited_for
+        self._keeps_margin = verdict.misfit
         self._ports.decide(setpoint, now_s)
 
     def _leg(self, step: _Step, **word: Any) -> PassDown:
@@ -234,13 +240,14 @@ class Newton(TreeController[LocalTree]):
             predicted=wire(fit.predicted),
             measured=wire(fit.measured),
             largest_pu=wire(fit.largest_pu, 3),
+            misfit=self.misfit is not None,
         )
 
     def _is_acting(self) -> bool:
-        terminal, reading = self._ports.terminal, self._reading
-        if not (reading and reading.enabled):
+        if self._plan.situation.inverter is None or self._sample is None:
             return False
-        return terminal.requested.q_kvar != 0 or self._sampler.is_limited(reading)
+        terminal = self._ports.terminal
+        return terminal.requested.q_kvar != 0 or terminal.limited_share(self._sample.taken_s) is not None
 
     def _shortfall(self, limit: Standing) -> Shortfall:
         place, phase = self._ports.name, PHASES[limit.phase] if self._config.phases > 1 else None

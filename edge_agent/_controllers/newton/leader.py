@@ -102,4 +102,5 @@ class Leader:
             idle=is_idle,
             rest=self._passes == 0 and tally.room >= _ROOM_TO_REST,
             shortfall=tally.worst if is_sure else None,
+            misfit=tally.misfit,
         )

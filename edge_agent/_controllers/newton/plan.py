@@ -13,7 +13,7 @@ from edge_agent._core import Setpoint
 from edge_agent._wire import LimitKind
 
 # What counts as at a limit, and what as past it.
-_NEAR: dict[LimitKind, float] = {"voltage": 0.001, "rating": 0.01}
+_NEAR: dict[LimitKind, float] = {"voltage": 2 * policy.MISFIT_MARGIN_PU, "rating": 0.01}
 _BROKEN: dict[LimitKind, float] = {"voltage": 0.0002, "rating": 0.005}
 _OVERSHOOT: dict[LimitKind, float] = {"voltage": policy.OVERSHOOT_PU, "rating": policy.OVERSHOOT_OF_RATING}
 
@@ -79,6 +79,13 @@ class Plan:
     def solver(self) -> Solver:
         return self._solvers[self._spares]
 
+    def keep_margin(self, margin_pu: float) -> None:
+        voltages = (
+            own._replace(v_min_pu=own.v_min_pu + margin_pu, v_max_pu=own.v_max_pu - margin_pu)
+            for own in self._posed.voltages
+        )
+        self._posed = self._posed._replace(voltages=tuple(voltages))
+
     def start(self, start: Start) -> None:
         self._solvers[self._spares] = Solver(self._tree, self._posed, leading=self._leading)
         if start != "cold" and (earlier := self._earlier.get(self._spares)):
@@ -136,7 +143,7 @@ class Plan:
 
     def _sparing(self, bearing_price: float) -> Situation:
         """What bears on a broken limit stays as planned, and that limit is then given up."""
-        situation, solver = self.situation, self.solver
+        situation, solver = self._posed, self.solver
         inverter = situation.inverter
         if inverter and solver.inverter:
             bears = [abs(price) >= bearing_price for price in solver.inverter.prices(solver.offer)]

@@ -19,8 +19,11 @@ ROOM_MAX = 2.0
 
 SCALE_MIN, SCALE_MAX = 0.35, 3.0
 _TELLING_PU = 0.002  # A smaller predicted change is lost among the loads' own.
+_FADING = 0.8
 _WELL_EXPLAINED = 0.95
 _LOWERING_MAX = 0.9
+
+MISFIT_MARGIN_PU = 0.001  # With a wrong phase in the model, voltages only creep towards the plan.
 
 BEARS = 0.1  # A house bears on a violation if its kW does this share of what the best placed one does.
 
@@ -75,8 +78,8 @@ class Scale(NamedTuple):
     def learn(self, fit: Fit) -> "Scale":
         if fit.largest_pu < _TELLING_PU or fit.cross <= 0 or fit.predicted <= 0:
             return self
-        evidence = self.evidence / 2 + fit.predicted
-        factor = (self.evidence / 2 * self.factor + fit.cross) / evidence
+        evidence = _FADING * self.evidence + fit.predicted
+        factor = (_FADING * self.evidence * self.factor + fit.cross) / evidence
         # Too low a scale overshoots, and too high a one is only slow. Switching loads pull it down.
         if fit.cross * fit.cross < _WELL_EXPLAINED * fit.predicted * fit.measured:
             factor = max(factor, _LOWERING_MAX * self.factor)

@@ -9,12 +9,13 @@ from typing import NamedTuple
 from edge_agent._controllers.newton import policy
 from edge_agent._controllers.newton.config import NewtonConfig
 from edge_agent._controllers.newton.situation import Flow, Inverter, Situation, Voltage
-from edge_agent._core import Reading, Terminal, is_limited
+from edge_agent._core import Reading, Terminal
 from edge_agent._wire import PHASES
 
 _MEDIAN_BEND_IN_SIGMAS = 1.652  # Of the second difference of independent normal values.
 _BENDS_TO_LEARN = 4
 _SAME_IN_SIGMAS = 4.5
+_UNREST_FADING = 0.95
 _NARROW = 0.002  # Of the size: a box as narrow as this is taken for a point.
 _AT_RATING = 0.99
 
@@ -26,12 +27,13 @@ class Sample(NamedTuple):
     q_kvar: float
     v_pu: list[float]  # On each of its own phases.
     error_pu: float
+    unrest_pu: float  # The largest jump of late that was neither noise nor a new set-point.
     taken_s: float
 
 
 class Sampler:
     def __init__(self, config: NewtonConfig, terminal: Terminal, period_s: float) -> None:
-        self.noise_pu = 0.0
+        self.noise_pu = self._unrest_pu = 0.0
         self._config = config
         self._terminal = terminal
         self._period_s = period_s
@@ -51,11 +53,15 @@ class Sampler:
         history = [(at_s, reading, self.voltages(reading)) for at_s, reading in self._terminal.history]
         self._learn_noise([voltages[0] for *_, voltages in history])
         window = [history.pop()]
+        self._unrest_pu *= _UNREST_FADING
         newest = window[0][2]
         for entry in reversed(history):
             taken_s, _, voltages = entry
             change_pu = max(map(abs, map(sub, voltages, newest)))
-            if now_s - taken_s > settled_s or change_pu >= _SAME_IN_SIGMAS * self.noise_pu:
+            if now_s - taken_s > settled_s:
+                break
+            if change_pu >= _SAME_IN_SIGMAS * self.noise_pu:
+                self._unrest_pu = max(self._unrest_pu, change_pu)
                 break
             window.append(entry)
         return Sample(
@@ -63,6 +69,7 @@ class Sampler:
             q_kvar=fmean(reading.q_kvar for _, reading, _ in window),
             v_pu=[fmean(voltages[index] for *_, voltages in window) for index in range(len(newest))],
             error_pu=self.noise_pu / sqrt(len(window)),
+            unrest_pu=self._unrest_pu,
             taken_s=now_s,
         )
 
@@ -75,7 +82,10 @@ class Sampler:
         # A lowest phase that the model has no place for narrows the band. The upper limit comes first.
         spread_pu = min(self.voltages(latest)) - (latest.v_low_pu or latest.v_pu)
         v_min_pu = min(limits.v_min_pu + max(0.0, spread_pu), limits.v_max_pu)
-        voltages = (Voltage(*measured, v_min_pu, limits.v_max_pu, weight_kw) for measured in zip(self.phases, v_pu, strict=True))
+        voltages = (
+            Voltage(*measured, v_min_pu, limits.v_max_pu, weight_kw)
+            for measured in zip(self.phases, v_pu, strict=True)
+        )
         return Situation(typical_kw, inverter, tuple(voltages), self._flows(latest))
 
     def _flows(self, reading: Reading) -> tuple[Flow, ...]:
@@ -102,7 +112,7 @@ class Sampler:
             return None
         p_min_kw = p_max_kw = sample.p_kw
         if floor_kw is not None:
-            p_max_kw = policy.top_kw(latest.p_kw, size_kw, self._rising_kw(), self._is_held(latest))
+            p_max_kw = policy.top_kw(latest.p_kw, size_kw, self._rising_kw(), self._is_held(sample, latest))
             p_min_kw = floor_kw if p_max_kw - floor_kw > _NARROW * size_kw else p_max_kw
         if q_max_kvar - q_min_kvar <= _NARROW * size_kw:
             q_min_kvar = q_max_kvar = (q_min_kvar + q_max_kvar) / 2
@@ -110,15 +120,11 @@ class Sampler:
         traits = size_kw, range_kvar, self.shares, limits.rating_kva, self._config.sharing
         return Inverter(sample.p_kw, sample.q_kvar, *box, *traits)
 
-    def is_limited(self, reading: Reading) -> bool:
-        terminal = self._terminal
-        return bool(is_limited(reading.p_kw, terminal.setpoint.limit_kw, terminal.limits.size_kw))
-
-    def _is_held(self, reading: Reading) -> bool:
+    def _is_held(self, sample: Sample, reading: Reading) -> bool:
         """By its limit, or by the share of its rating that the vars have taken."""
         rating_kva = self._terminal.limits.rating_kva
         at_rating = rating_kva is not None and hypot(reading.p_kw, reading.q_kvar) >= _AT_RATING * rating_kva
-        return at_rating or self.is_limited(reading)
+        return at_rating or self._terminal.limited_share(sample.taken_s) is not None
 
     def _rising_kw(self) -> float:
         """What the output will gain in a period, if it has risen through the last three readings."""

@@ -35,6 +35,7 @@ class Tally(Wire):
     predicted: Size = 0.0
     measured: Size = 0.0
     largest_pu: Size = 0.0
+    misfit: bool = False  # Someone seems to be on another phase than recorded.
 
     @property
     def progress(self) -> Progress:
@@ -47,7 +48,7 @@ class Tally(Wire):
 
 _SUMS = "weight", "gap", "backlash", "swing", "swing_norm", "cross", "predicted", "measured"
 _MAXIMA = "top_price", "largest_pu"
-_FLAGS = "unsettled", "busy"
+_FLAGS = "unsettled", "busy", "misfit"
 
 
 def severity(shortfall: Shortfall) -> float:
