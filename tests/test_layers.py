@@ -22,6 +22,7 @@ ROOMS = {
         "_broker",
         "_drivers.sunspec",
         "_drivers",
+        "_home_assistant",
         "_gateway",
         "_commissioning",
         "_demo",

@@ -16,7 +16,14 @@ from edge_agent._controllers import (
     SweepConfig,
 )
 from edge_agent._core import Limits
-from edge_agent._settings import BrokerConfig, DemoConfig, DriverConfig, PlantDriverConfig
+from edge_agent._settings import (
+    BrokerConfig,
+    DemoConfig,
+    DriverConfig,
+    HomeAssistantConfig,
+    MqttDriverConfig,
+    PlantDriverConfig,
+)
 
 
 class AgentConfig(Settings):
@@ -32,6 +39,7 @@ class AgentConfig(Settings):
     droop: DroopConfig = DroopConfig()
     broker: BrokerConfig = BrokerConfig()
     inverter: DriverConfig = PlantDriverConfig()
+    home_assistant: HomeAssistantConfig | None = None
     demo: DemoConfig | None = None
 
     @model_validator(mode="after")
@@ -43,6 +51,21 @@ class AgentConfig(Settings):
         for controller, table in self.tables.items():
             table.check(self.name, controller)
         return self
+
+    @model_validator(mode="after")
+    def _check_home_assistant(self) -> Self:
+        if self.home_assistant and not self.home_brokers:
+            raise ValueError("[home_assistant] needs the home's broker: give home_assistant.broker.url")
+        return self
+
+    @property
+    def home_brokers(self) -> dict[str, BrokerConfig]:
+        """The brokers that are not the feeder's, by the table that names each."""
+        brokers = {
+            "inverter": self.inverter.broker if isinstance(self.inverter, MqttDriverConfig) else None,
+            "home_assistant": self.home_assistant.broker if self.home_assistant else None,
+        }
+        return {table: broker for table, broker in brokers.items() if broker}
 
     @property
     def speed(self) -> float:
@@ -70,4 +93,9 @@ class AgentConfig(Settings):
 def load_config(path: str | Path) -> AgentConfig:
     """Read an agent's configuration, or raise `InputError` with every fault in it."""
     config = validate(AgentConfig, read_toml(Path(path)), str(path))
-    return config.model_copy(update={"broker": config.broker.anchored(Path(path).parent)})
+    folder = Path(path).parent
+    anchored = {
+        table: getattr(config, table).model_copy(update={"broker": broker.anchored(folder)})
+        for table, broker in config.home_brokers.items()
+    }
+    return config.model_copy(update={"broker": config.broker.anchored(folder), **anchored})

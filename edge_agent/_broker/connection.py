@@ -45,17 +45,18 @@ class Connection:
         client_id: str,
         *,
         will: tuple[str, bytes] | None = None,
+        retain_will: bool = True,
         on_change: Callable[[bool], None] | None = None,
         retry_s_max: float = 2,
         keepalive_s: int | None = None,
     ) -> None:
-        """`will` is a topic and its retained payload. Raises `InputError` for unusable credential files."""
+        """`will` is a topic and its payload. Raises `InputError` for unusable credential files."""
         credentials = load_credentials(config)
         self.connected = False
         self.heard_s = 0.0  # When any broker last sent anything, on the monotonic clock.
         self.dropped = 0  # Received, and found retained, too large or malformed.
         self.on_probe: Callable[[str, bytes], None] | None = None
-        self._will = will
+        self._farewell = will if retain_will else None
         self._on_change = on_change
         self._handlers: dict[str, Callable[[bytes], None]] = {}
         self._watchers: dict[str, Callable[[str, bytes, bool], None]] = {}
@@ -68,6 +69,7 @@ class Connection:
             client_id,
             credentials,
             will,
+            retain_will,
             keepalive_s or (_KEEPALIVE_WITH_SPARES_S if config.spares else _KEEPALIVE_S),
             retry_s_max,
             self._selector,
@@ -141,9 +143,9 @@ class Connection:
             uplink.keep_up(now_s)
 
     def close(self) -> None:
-        """Leave. The broker sends no will after a clean leave, so it is published from here."""
-        if self._will:
-            self.publish(*self._will, retain=True)
+        """Leave. The broker sends no will after a clean leave, so a retained one is published from here."""
+        if self._farewell:
+            self.publish(*self._farewell, retain=True)
         for uplink in self._uplinks:
             uplink.close()
         self.connected = False

@@ -44,6 +44,7 @@ class Caller:
     client_id: str
     credentials: Credentials
     will: tuple[str, bytes] | None
+    retain_will: bool
     keepalive_s: int
     retry_s_max: float
     selector: selectors.BaseSelector
@@ -62,7 +63,7 @@ class Uplink:
         self._broker = broker
         self._protocol = MQTTv5
         self._proven_protocol: MQTTProtocolVersion | None = None
-        self._retain_will = True
+        self._retain_will = caller.retain_will
         self._dial: Dial | None = None
         self._problem: str | None = None
         self._failures = 0

@@ -21,7 +21,7 @@ class Station:
 
     def __init__(self, config: AgentConfig, stack: ExitStack) -> None:
         self.config = config
-        # It connects in its loop, which only the MQTT driver needs turned.
+        # It connects in its loop, which only an MQTT driver on the feeder's broker needs turned.
         self._broker = stack.enter_context(
             closing(Connection(config.broker, f"step-test-{secrets.token_hex(4)}"))
         )
@@ -32,7 +32,7 @@ class Station:
         return next(iter(self._broker.problems), self.driver.problem)
 
     def poll(self) -> Reading | None:
-        if isinstance(self.config.inverter, MqttDriverConfig):
+        if isinstance(self.config.inverter, MqttDriverConfig) and self.config.inverter.broker is None:
             self._broker.loop(0)
         return self.driver.poll()
 

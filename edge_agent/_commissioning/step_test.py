@@ -67,6 +67,9 @@ def _real(config: AgentConfig, path: Path) -> RealDevice:
 def _writable(inverter: RealDevice, source: str, write: bool) -> RealDevice:
     if isinstance(inverter, SunSpecDriverConfig) and inverter.meter:
         return inverter  # The bench says what to do with one.
+    if isinstance(inverter, MqttDriverConfig) and not inverter.commands:
+        text = "has no setpoint or limit to test. For a meter, test an inverter behind it with --meter"
+        raise InputError(source, [Problem("inverter", text)])
     if inverter.watch_only and not write:
         text = "is true, and a step test writes to the inverter; add --write to allow this one test"
         raise InputError(source, [Problem("inverter.watch_only", text)])
@@ -148,15 +151,13 @@ def _meter_advice(
         raise RunError(
             "the sign of a meter's active power shows only under a limit: that needs curtail = true"
         )
-    if isinstance(meter, SunSpecDriverConfig):
-        tried = {"p_sign": meter.p_sign, "measured_q_sign": meter.measured_q_sign or meter.p_sign}
-    else:
-        tried = {"p_kw.sign": meter.p_kw.sign, "q_kvar.sign": meter.q_kvar.sign if meter.q_kvar else None}
-    (p_key, p_sign), (q_key, q_sign) = tried.items()
+    p_sign = meter.p_sign or 1
+    q_sign = meter.measured_q_sign or p_sign
     p_factor = judge_meter(limit_steps, "active power")
     yield "In the meter's [inverter], set:"
-    yield f"  {p_key} = {(p_sign or 1) * p_factor}"
-    if verdict and q_sign and all(plateau.metered is not None for plateau in var_steps):
-        yield f"  {q_key} = {q_sign * judge_meter(var_steps, 'reactive power') * verdict.measured_sign}"
+    yield f"  p_sign = {p_sign * p_factor}"
+    if verdict and all(plateau.metered is not None for plateau in var_steps):
+        q_factor = judge_meter(var_steps, "reactive power") * verdict.measured_sign
+        yield f"  measured_q_sign = {q_sign * q_factor}"
     else:
         yield "The sign of its vars was not tested."

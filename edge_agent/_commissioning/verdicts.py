@@ -60,7 +60,7 @@ def judge_limit(plateaus: Sequence[Plateau]) -> float:
     if (most_kw := max(plateau.measured for plateau in limited)) > limit_kw + margin_kw:
         raise RunError(
             f"{told} up to {most_kw:.2f} kW. Check that it allows remote control, try a longer --hold, "
-            "and see `reenable` and `rated_kw` (SunSpec) or `scale` (MQTT)."
+            "and see `rated_kw`, and `reenable` (SunSpec) or `limit.unit` (MQTT)."
         )
     if min(plateau.measured for plateau in free) < limit_kw + 2 * margin_kw:
         raise RunError(
@@ -69,8 +69,7 @@ def judge_limit(plateaus: Sequence[Plateau]) -> float:
         )
     if held_kw < limit_kw - margin_kw:
         raise RunError(
-            f"{told} only {held_kw:.2f} kW, so its 100 % is less than was thought: "
-            "see `rated_kw` (SunSpec) or `scale` (MQTT)."
+            f"{told} only {held_kw:.2f} kW, so its 100 % is less than was thought: see `rated_kw`."
         )
     return held_kw
 

@@ -1,15 +1,16 @@
 """From an `[inverter]` table to its driver."""
 
-from time import monotonic
-
 from edge_agent._agent import AgentConfig
 from edge_agent._drivers.base import Bus, Sensor
 from edge_agent._settings import MqttDriverConfig, SunSpecDriverConfig
 from edge_agent._wire import Topics
 
 
-def open_driver(config: AgentConfig, bus: Bus) -> Sensor:
-    """Start the configured driver. This never waits for the inverter; `problem` tells how it fares."""
+def open_driver(config: AgentConfig, bus: Bus, *, as_guest: bool = False) -> Sensor:
+    """Start the configured driver. This never waits for the inverter; `problem` tells how it fares.
+
+    A guest only reads, perhaps beside the running agent, so it undoes no limit that it finds.
+    """
     speed = config.speed
     # A gateway pays only for the memory of the driver that it uses.
     match config.inverter:
@@ -20,9 +21,9 @@ def open_driver(config: AgentConfig, bus: Bus) -> Sensor:
                 return SunSpecSensor(Meter(inverter), inverter, config.period_s / speed)
             return SunSpecDriver(inverter, config.limits, period_s=config.period_s, speed=speed)
         case MqttDriverConfig() as inverter:
-            from edge_agent._drivers.mqtt import MqttDriver
+            from edge_agent._drivers.mqtt import open_mqtt
 
-            return MqttDriver(inverter, bus, period_s=config.period_s, clock=lambda: monotonic() * speed)
+            return open_mqtt(config, inverter, bus, as_guest=as_guest)
         case _:
             from edge_agent._drivers.plant import PlantDriver
 

@@ -13,7 +13,7 @@ from edge_agent._broker import PROBE, Connection
 from edge_agent._core import Reading, rival_nominal_v
 from edge_agent._drivers import Sensor, open_driver
 from edge_agent._gateway.presence import ask_running_agent
-from edge_agent._settings import Address, BrokerConfig, PlantDriverConfig
+from edge_agent._settings import Address, BrokerConfig, MqttDriverConfig, PlantDriverConfig
 from edge_agent._wire import Status, Topics
 
 _PROBE_GAP_S = 0.5
@@ -52,15 +52,17 @@ class _Check:
             shared = config.inverter.driver != "sunspec"
             driver = None
             if may_open_inverter or shared:
-                driver = stack.enter_context(closing(open_driver(config, self._connection)))
+                driver = stack.enter_context(closing(open_driver(config, self._connection, as_guest=True)))
             if self._try_brokers():
                 self._wait(lambda: self._connection.connected, self._wait_s)
-            if driver and (self._connection.connected or not shared):
+            needs_feeder = shared and "inverter" not in config.home_brokers
+            if driver and (self._connection.connected or not needs_feeder):
                 self._try_inverter(driver, running)
             elif running and not shared:
                 self._hear_of_inverter(running)
             else:
                 self._say("skip", "inverter", "it cannot be tried until the above is mended")
+        self._try_home_assistant()
         print(f"{len(self._faults)} to mend." if self._faults else "Nothing to mend.")
         return not self._faults
 
@@ -105,12 +107,17 @@ class _Check:
                     self._try_neighbours(connection, broker.address)
         return any_works
 
-    def _try_login(self, connection: Connection, address: Address) -> bool:
+    def _try_home_assistant(self) -> None:
+        if broker := self._config.home_brokers.get("home_assistant"):
+            with closing(_connect(self._config.feeder, broker)) as connection:
+                self._try_login(connection, broker.address, "home broker")
+
+    def _try_login(self, connection: Connection, address: Address, subject: str = "broker") -> bool:
         self._wait(lambda: connection.connected or connection.problems, self._wait_s, connection)
         if connection.connected:
-            self._say("ok", "broker", f"logged in at {address}")
+            self._say("ok", subject, f"logged in at {address}")
         else:
-            self._say("MEND", "broker", "; ".join(connection.problems) or f"{address} does not answer")
+            self._say("MEND", subject, "; ".join(connection.problems) or f"{address} does not answer")
         return connection.connected
 
     def _try_acl(self, connection: Connection) -> None:
@@ -173,7 +180,12 @@ class _Check:
         elif driver.asleep or reading:
             self._tell_role(asleep=driver.asleep, enabled=bool(reading and reading.enabled), running=running)
         else:
-            reads = ", ".join(self._config.inverter.topics(self._topics, self._config.name).reads)
+            inverter, name = self._config.inverter, self._config.name
+            reads = ", ".join(
+                inverter.reads
+                if isinstance(inverter, MqttDriverConfig)
+                else inverter.topics(self._topics, name).reads
+            )
             causes = f": does anything publish {reads}, and may this agent read it?" if reads else ""
             self._say("MEND", "inverter", f"no reading in {self._wait_s:g} s{causes}")
 

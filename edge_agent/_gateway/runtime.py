@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing
 from functools import partial
 from math import inf
 from time import monotonic
+from typing import TYPE_CHECKING
 
 from edge_agent._agent import Agent, AgentConfig
 from edge_agent._base import Heartbeat, SayOnce, Stop
@@ -15,6 +16,9 @@ from edge_agent._drivers import Actuator, open_driver
 from edge_agent._gateway.journal import Journal
 from edge_agent._gateway.presence import Presence
 from edge_agent._wire import Mode, Status, Topics
+
+if TYPE_CHECKING:
+    from edge_agent._home_assistant import Announcer
 
 # Times, in periods.
 _STATUS_GAP_MIN = 0.2
@@ -60,6 +64,7 @@ class Runtime:
         self._once = SayOnce(_log)
         self._journal = Journal(monotonic())
         self._status_s = -inf
+        self._announcer = _open_announcer(config)
         self._boot(config)
 
     @property
@@ -78,6 +83,8 @@ class Runtime:
             self._serve(reading if now_s - until_s < self._period_s else None, now_s)
         self._agent.on_sleep(self._driver.asleep, now_s)
         self._note_driver_problem()
+        if self._announcer:
+            self._announcer.work(self.status)
         if self._journal.is_starting:
             self._journal.review(monotonic(), all_is_well=_is_well(self.status()))
 
@@ -94,6 +101,8 @@ class Runtime:
             self._driver.close()
         finally:
             self._connection.close()
+            if self._announcer:
+                self._announcer.close()
 
     def _now_s(self) -> float:
         return (monotonic() - self._origin_s) * self._speed
@@ -172,6 +181,14 @@ class Runtime:
         elif problem and problem != self._driver_problem:
             self._once.warn(problem, problem)  # A device's fault may come and go with each reading.
         self._driver_problem = problem
+
+
+def _open_announcer(config: AgentConfig) -> "Announcer | None":
+    if config.home_assistant is None:
+        return None
+    from edge_agent._home_assistant import Announcer  # Only a gateway that uses it pays for its memory.
+
+    return Announcer(config, config.home_assistant)
 
 
 def _is_well(status: Status) -> bool:

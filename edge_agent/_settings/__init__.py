@@ -1,4 +1,4 @@
-"""The `[broker]`, `[inverter]` and `[demo]` tables as plain data, so that reading them loads no I/O."""
+"""The tables of an agent's configuration that concern I/O, as plain data, so that reading them loads none."""
 
 from edge_agent._settings.broker import (
     SPARES_MAX,
@@ -10,14 +10,15 @@ from edge_agent._settings.broker import (
     parse_url,
 )
 from edge_agent._settings.demo import SPEED_MAX, SPEED_MIN, DemoConfig, check_speed
-from edge_agent._settings.drivers import (
-    DriverConfig,
+from edge_agent._settings.drivers import DriverConfig, PlantDriverConfig, SunSpecDriverConfig
+from edge_agent._settings.home_assistant import HomeAssistantConfig
+from edge_agent._settings.mqtt import (
     MqttAsleep,
+    MqttCommand,
     MqttDriverConfig,
+    MqttLimit,
     MqttSetpoint,
     MqttValue,
-    PlantDriverConfig,
-    SunSpecDriverConfig,
 )
 
 __all__ = [
@@ -28,8 +29,11 @@ __all__ = [
     "BrokerConfig",
     "DemoConfig",
     "DriverConfig",
+    "HomeAssistantConfig",
     "MqttAsleep",
+    "MqttCommand",
     "MqttDriverConfig",
+    "MqttLimit",
     "MqttSetpoint",
     "MqttValue",
     "PlantDriverConfig",

@@ -33,6 +33,10 @@ class Topics:
     def status(self, agent: str) -> str:
         return f"{self.root}/status/{escape(agent)}"
 
+    def home(self, agent: str) -> str:
+        """The root of what an agent tells its owner, on the home's broker."""
+        return f"{self.root}/home/{escape(agent)}"
+
     @staticmethod
     def is_status(topic: str) -> bool:
         """Of any agent, on any feeder."""

@@ -12,9 +12,10 @@ from edge_agent._agent.config import AgentConfig
 from edge_agent._broker.connection import Connection
 from edge_agent._drivers.factory import open_driver
 
-LIMITING_DRIVERS = ["plant", "sunspec 100", "sunspec 700"]
+LIMITING_DRIVERS = ["plant", "mqtt", "sunspec 100", "sunspec 700"]
 REAL_DRIVERS = ["mqtt", "sunspec 100", "sunspec 700"]
 PLANT_TOPIC = "peervolt/street/plant/roof"
+PEAK_KW = 10
 BRIDGED = {
     "driver": "mqtt",
     "watch_only": False,
@@ -24,6 +25,7 @@ BRIDGED = {
     "q_kvar": {"topic": "roof/ac", "path": "absorbed", "scale": 0.001, "sign": -1},
     "asleep": {"topic": "roof/ac", "path": "on", "values": [False]},
     "setpoint": {"topic": "roof/set", "path": "absorb", "scale": 0.001, "sign": -1, "valid_for_path": "ttl"},
+    "limit": {"topic": "roof/set", "path": "percent", "unit": "%", "valid_for_path": "ttl"},
 }
 
 
@@ -34,6 +36,7 @@ class BridgedSite(Terminals):
         super().__init__()
         self.spy, self.is_plant = spy, is_plant
         self.writes = []
+        self.limit_kw = None
 
     def step(self, by_s=0, retain=False):
         topic = f"{PLANT_TOPIC}/setpoint" if self.is_plant else "roof/set"
@@ -41,8 +44,11 @@ class BridgedSite(Terminals):
             self.writes.append(order)
             if self.is_plant:
                 self.set_q(order["q_kvar"], order["valid_for_s"], order.get("limit_kw"))
+            elif "percent" in order:
+                self.limit_kw = order["percent"] / 100 * PEAK_KW
+                self.set_q(self.q_kvar, order["ttl"], self.limit_kw)
             else:
-                self.set_q(-order["absorb"] / 1000, order["ttl"])
+                self.set_q(-order["absorb"] / 1000, order["ttl"], self.limit_kw)
         self.now_s += by_s
         v_pu, p_kw, q_kvar, on = self.reading[:4]
         if self.is_plant:
@@ -70,7 +76,7 @@ class Rig:
             name="roof",
             controller="droop",
             period_s=0.25,
-            limits={"q_min_kvar": -5, "q_max_kvar": 4, "curtail": True, "peak_kw": 10},
+            limits={"q_min_kvar": -5, "q_max_kvar": 4, "curtail": True, "peak_kw": PEAK_KW},
             broker={"url": broker.url},
             inverter=inverter,
         )

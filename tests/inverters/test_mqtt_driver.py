@@ -8,48 +8,11 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support.bridges import PLAIN, Bridge, inverter_of
 
 from edge_agent import Setpoint
-from edge_agent._agent.config import AgentConfig
 from edge_agent._base.problems import InputError, PeerError
-from edge_agent._base.schema import validate
-from edge_agent._drivers.mqtt import MqttDriver
-from edge_agent._settings.drivers import MqttDriverConfig
 from edge_agent._wire.topics import Topics
-
-PLAIN = {
-    "driver": "mqtt",
-    "voltage_v": {"topic": "v"},
-    "p_kw": {"topic": "p", "scale": 0.001},
-    "q_kvar": {"topic": "q", "scale": 0.001, "sign": -1},
-}
-
-
-class Bridge:
-    def __init__(self, **settings):
-        self.now_s = 0
-        self.handlers = {}
-        self.watchers = {}
-        self.sent = []
-        config = MqttDriverConfig(**PLAIN | settings)
-        self.driver = MqttDriver(config, self, period_s=10, clock=lambda: self.now_s)
-
-    def subscribe(self, topic, handler):
-        self.handlers[topic] = handler
-
-    def watch(self, topic, handler):
-        self.watchers[topic] = handler
-
-    def publish(self, topic, payload):
-        self.sent.append((topic, payload))
-
-    def say(self, **payloads):
-        for topic, text in payloads.items():
-            if topic in self.watchers:
-                self.watchers[topic](topic, text.encode(), False)
-            if topic in self.handlers:
-                self.handlers[topic](text.encode())
-        return self.driver.poll()
 
 
 @pytest.mark.parametrize("text", ["241.5", " 241.5\r\n", '"241.5"', "+241.5", "2.415e2", "\ufeff241.5"])
@@ -183,11 +146,6 @@ def test_where_expiry_is_waived_the_driver_itself_sends_zero_once():
         bridge.driver.poll()
     bridge.driver.close()
     assert bridge.sent == [("set", b"-1.5"), ("set", b"0")]
-
-
-def inverter_of(table):
-    agent = {"format": 1, "feeder": "f", "name": "a", "controller": "droop", "inverter": table}
-    return validate(AgentConfig, agent | {"limits": {"q_min_kvar": -1, "q_max_kvar": 1}}, "a.toml").inverter
 
 
 @pytest.mark.parametrize(

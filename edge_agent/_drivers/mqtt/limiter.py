@@ -1,0 +1,72 @@
+"""Sends the limit on active power, and sees that it is lifted again."""
+
+import math
+
+from edge_agent._core import HOLD_PERIODS, Limits
+from edge_agent._drivers.base import Bus
+from edge_agent._drivers.mqtt.payloads import encode
+from edge_agent._settings import MqttLimit
+
+# Nothing confirms a command, and a radio link may lose one. With no timer, the limit would then stay.
+_LIFTS = 3
+
+
+class LimitScale:
+    """From kilowatts to the device's message."""
+
+    def __init__(self, command: MqttLimit, rated_kw: float | None, limits: Limits) -> None:
+        self.topic = command.topic
+        self._command = command
+        whole_kw = rated_kw or limits.rating_kva or limits.size_kw
+        self._per_kw = {"W": 1000, "kW": 1, "%": 100 / whole_kw}[command.unit]
+        self._lowest_kw = max(command.lowest_kw, command.lowest_percent / 100 * whole_kw)
+        self._highest_kw = min(whole_kw, command.ceiling_kw or math.inf)
+        self.free_from_kw = min(self._highest_kw, limits.size_kw)  # From here up, a limit holds nothing back.
+
+    def limit(self, limit_kw: float, valid_for_s: float) -> bytes:
+        kept_kw = min(max(limit_kw, self._lowest_kw), self._highest_kw)
+        return encode(self._command, kept_kw * self._per_kw, valid_for_s)
+
+    def full_power(self, valid_for_s: float) -> bytes:
+        return self.limit(self._highest_kw, valid_for_s)
+
+
+class Limiter:
+    """It is silent while nothing is limited, so that the owner's own commands stand."""
+
+    def __init__(self, scale: LimitScale, bus: Bus, period_s: float) -> None:
+        self._scale = scale
+        self._bus = bus
+        self._period_s = period_s
+        self._has_written = False
+        self._lifts_owed = _LIFTS  # An earlier run may have died while it held a limit.
+        self._lift_at_s: float | None = None
+
+    def apply(self, limit_kw: float | None, valid_for_s: float, now_s: float) -> None:
+        if limit_kw is not None and limit_kw < self._scale.free_from_kw:
+            self._send(self._scale.limit(limit_kw, valid_for_s))
+            self._lifts_owed, self._lift_at_s = _LIFTS, now_s + valid_for_s
+        elif self._lifts_owed == _LIFTS:
+            self._lift(now_s)
+
+    def keep_up(self, now_s: float, *, is_heard: bool) -> None:
+        """Lift a limit that was not renewed. While the device is out of reach, that stays owed."""
+        if not (self._lifts_owed and is_heard):
+            return
+        if self._lift_at_s is None:
+            self._lift_at_s = now_s + self._period_s  # The agent may want a limit of its own by then.
+        elif now_s >= self._lift_at_s:
+            self._lift(now_s)
+
+    def close(self) -> None:
+        if self._has_written and self._lifts_owed:
+            self._lift(0)
+        self._lifts_owed = 0
+
+    def _lift(self, now_s: float) -> None:
+        self._send(self._scale.full_power(HOLD_PERIODS * self._period_s))
+        self._lifts_owed, self._lift_at_s = self._lifts_owed - 1, now_s + self._period_s
+
+    def _send(self, payload: bytes) -> None:
+        self._has_written = True
+        self._bus.publish(self._scale.topic, payload)
