@@ -15,7 +15,7 @@ from edge_agent._agent.patience import Patience
 from edge_agent._base import PeerError
 from edge_agent._controllers import CONTROLLERS, Ports, follow_curve
 from edge_agent._core import Effect, Envelope, Links, Notice, Reading, Setpoint, Terminal, capability
-from edge_agent._wire import LinkStatus, Mode, Status
+from edge_agent._wire import PHASES, LinkStatus, Mode, Status
 
 
 class Agent:
@@ -137,7 +137,7 @@ class Agent:
             v_min_pu=limits.v_min_pu,
             v_max_pu=limits.v_max_pu,
             nominal_v=getattr(self.config.inverter, "nominal_v", None),
-            phase=newton.phase if newton else None,
+            phase=newton.phase if newton and newton.phase in PHASES else None,
             cable_rating_kva=newton.cable_rating_kva if newton else None,
             meter=is_meter or None,
             p_phases_kw=reading.p_phases_kw if reading and is_meter else None,

@@ -12,7 +12,8 @@ HOLD_PERIODS = 3
 
 def capability(limits: Limits, reading: Reading) -> Capability:
     """What the configuration, the rating and the device allow now."""
-    may_curtail = limits.curtail and reading.takes_limit
+    # Without the measured power nothing shows that a limit binds, so it would never be lifted.
+    may_curtail = limits.curtail and reading.takes_limit and reading.knows_p
     low, high = limits.q_min_kvar, limits.q_max_kvar
     if limits.rating_kva is not None:
         # Vars get what the rating leaves beside the watts that may not be given up.

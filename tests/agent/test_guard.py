@@ -64,3 +64,7 @@ def test_no_limit_passes_unless_the_owner_allows_it_and_the_device_takes_it(limi
 @pytest.mark.parametrize(("p_kw", "expected_kvar"), [(8, 8), (5, math.sqrt(75)), (0, 9)])
 def test_vars_may_displace_watts_down_to_the_floor(p_kw, expected_kvar):
     assert capability(CURTAILING, Reading(1, p_kw, 0)) == pytest.approx((-expected_kvar, expected_kvar, 6, 8))
+
+
+def test_an_inverter_that_does_not_tell_its_power_is_not_limited():
+    assert guard(Setpoint(0, 7), CURTAILING, Reading(1, 0, 0, knows_p=False), period_s=10).limit_kw is None

@@ -28,6 +28,7 @@ class ModelCheck:
         self._before: Sample | None = None
         self._now: Sample | None = None
         self._estimates_pu: list[float] = []
+        self._is_pending = False
 
     @property
     def misfit(self) -> str | None:
@@ -42,6 +43,9 @@ class ModelCheck:
     def take(self, sample: Sample | None) -> Vector:
         """The flow by which this agent's power has changed since the step before."""
         before, self._now, self._before = self._now, sample, None
+        if self._is_pending:  # That step was abandoned before `compare`.
+            self._estimates_pu = before.v_pu if before else []
+        self._is_pending = True
         self._moved = 0.0, 0.0
         if sample and before and sample.taken_s - before.taken_s < _COMPARABLE * self._period_s:
             self._before = before
@@ -51,7 +55,7 @@ class ModelCheck:
     def compare(self, rises: Vector, scale: float, tree: LocalTree) -> Sample | None:
         """Given the rises that everyone's changes cause here, the sample with its voltages steadied."""
         before, now = self._before, self._now
-        self.fit = Fit()
+        self.fit, self._is_pending = Fit(), False
         if not (before and now):
             self._estimates_pu = now.v_pu if now else []
             return now
