@@ -16,13 +16,17 @@ _REAL_PERIOD_MIN_S = 0.25  # Below it, a hiccup of the machine looks like a dead
 _MESSAGE_S = {"mosquitto": 0.0015, "amqtt": 0.003}
 _ROUND_MESSAGE_S = 0.001  # On either broker: rounds that do not fit are left out, and little is lost.
 _OTHER_MESSAGES_PER_AGENT = READINGS_PER_PERIOD + 6  # Set-point, status, orders and a sweep.
+_LAP_MESSAGES_PER_AGENT = 16  # Solving for watts too takes several laps, in a third of the period.
 _SUNSPEC_REAL_PERIOD_MIN_S = 0.5
 _AGENT_MB = 30  # Not counting pages that agents share.
 
 
 def default_speed(scenario: Scenario, plan: Plan, *, on_amqtt: bool, sunspec: bool) -> float:
     """Fast enough to end in a minute, unless the agents could not keep up with that."""
-    messages = len(plan.configs) * _OTHER_MESSAGES_PER_AGENT * (2 if sunspec else 1)
+    each = _OTHER_MESSAGES_PER_AGENT * (2 if sunspec else 1)
+    if plan.kind.coordinates and plan.kind.limits_watts:
+        each += _LAP_MESSAGES_PER_AGENT
+    messages = len(plan.configs) * each
     rounds_s = paper_messages(plan) * _ROUND_MESSAGE_S if plan.kind.has_rounds else 0
     real_period_s = max(
         rounds_s + messages * _MESSAGE_S["amqtt" if on_amqtt else "mosquitto"],
