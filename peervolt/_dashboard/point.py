@@ -7,7 +7,6 @@ from edge_agent._demo import DemoState
 from edge_agent._wire import LimitKind, Status
 from plant_sim._model import PHASES, Inverter, Meter
 from plant_sim._optimum import RATING_TOLERANCE
-from plant_sim._planning import CENTRAL
 from plant_sim._results import BAND_TOLERANCE_PU
 
 _NOTICEABLE_KW = 0.02
@@ -98,7 +97,9 @@ def _reason(name: str, demo: DemoState, status: Status | None) -> Reason | None:
         return None
     if name in demo.tripped:
         return "trip"
-    if status is None or demo.controller == CENTRAL:
-        return "limit"
-    is_under_its_limit = status.limit_kw is None or p_kw < status.limit_kw - _NOTICEABLE_KW
-    return status.limited_for or ("vars" if is_under_its_limit and demo.q_kvar.get(name) else "limit")
+    if status and status.limited_for:
+        return status.limited_for
+    # Vars displace watts only at the rating, which is at least what the sun offers.
+    may_be_at_rating = hypot(p_kw, demo.q_kvar.get(name, 0)) > demo.available_kw[name] - _NOTICEABLE_KW
+    is_under_its_limit = status is None or status.limit_kw is None or p_kw < status.limit_kw - _NOTICEABLE_KW
+    return "vars" if may_be_at_rating and is_under_its_limit else "limit"

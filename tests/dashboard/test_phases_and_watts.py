@@ -65,9 +65,9 @@ def test_a_meters_flow_is_not_counted_as_the_inverters_effort():
     ("status", "plant", "reason"),
     [
         ({"limit_kw": 3.0, "limited_for": "voltage"}, {}, "voltage"),
-        ({"limit_kw": 4.9}, {}, "vars"),
+        ({"limit_kw": 4.9}, {"q_kvar": {"a": -4.0}}, "vars"),
         ({}, {"tripped": ["a"]}, "trip"),
-        ({}, {"controller": "central"}, "limit"),
+        ({"limit_kw": 4.9}, {}, "limit"),
         ({"limit_kw": 3.0, "limited_for": "voltage"}, {"available_kw": {"a": 3.0}}, None),
     ],
 )

@@ -12,8 +12,8 @@ const PERIODS_MIN = 12;
 const MEANINGS = new Map([
   ["lambda_max", ["Price of overvoltage", "Rises while a voltage is too high, and makes inverters absorb"]],
   ["lambda_min", ["Price of undervoltage", "Rises while a voltage is too low, and makes inverters inject"]],
-  ["mu_min", ["Call for help, absorbing", "Grows where an inverter can absorb no more, so its neighbours do"]],
-  ["mu_max", ["Call for help, injecting", "Grows where an inverter can inject no more, so its neighbours do"]],
+  ["mu_min", ["Call for help, absorbing", "Grows where one can absorb no more, so its neighbours do"]],
+  ["mu_max", ["Call for help, injecting", "Grows where one can inject no more, so its neighbours do"]],
 ]);
 
 let chosenMultiplier = null;
@@ -49,7 +49,8 @@ export function drawCharts() {
 }
 
 const namesOf = (isWanted) => store.feeder.agents.filter(isWanted).map(({ name }) => name);
-const overAgents = (samples, fold) => samples.map(({ values }) => (values.size ? fold([...values.values()]) : null));
+const overAgents = (samples, fold) =>
+  samples.map(({ values }) => (values.size ? fold([...values.values()]) : null));
 
 function voltageChart(samples) {
   const band = bandInUnit();
@@ -85,8 +86,9 @@ function reactiveChart(samples) {
 
 function heldBackChart(samples) {
   const total = (all) => all.reduce((kw, { sun, p }) => kw + (sun == null ? 0 : Math.max(sun - p, 0)), 0);
+  const legend = "power that the sun offers and the houses do not deliver";
   return {
-    lines: [{ name: "kW", legend: "power that the sun offers and the houses do not deliver", kind: "series s1 whole", values: overAgents(samples, total) }],
+    lines: [{ name: "kW", legend, kind: "series s1 whole", values: overAgents(samples, total) }],
     text: (value) => fixed(value, 1),
     range: (measured) => extent([0, 1, ...(measured ?? [])]),
     labelsEvents: true,
@@ -94,7 +96,8 @@ function heldBackChart(samples) {
 }
 
 function loadingChart(samples) {
-  const isMetered = ({ name, is_meter }) => is_meter && samples.some(({ values }) => values.get(name)?.load != null);
+  const isMetered = ({ name, is_meter }) =>
+    is_meter && samples.some(({ values }) => values.get(name)?.load != null);
   const names = namesOf(isMetered);
   if (!names.length) return null;
   return {
@@ -123,9 +126,11 @@ function chooseMultiplier(samples) {
   for (const { values } of samples) {
     for (const { m = {} } of values.values()) for (const key of Object.keys(m)) active.add(key);
   }
-  const keys = new Set([...active, ...store.feeder.agents.flatMap(({ multipliers = {} }) => Object.keys(multipliers))]);
+  const present = store.feeder.agents.flatMap(({ multipliers = {} }) => Object.keys(multipliers));
+  const keys = new Set([...active, ...present]);
   const ordered = [...new Set([...MEANINGS.keys(), ...keys])].filter((key) => keys.has(key));
-  const key = keys.has(chosenMultiplier) ? chosenMultiplier : (ordered.find((each) => active.has(each)) ?? ordered[0]);
+  const liveliest = ordered.find((each) => active.has(each)) ?? ordered[0];
+  const key = keys.has(chosenMultiplier) ? chosenMultiplier : liveliest;
   const select = find("#multiplier");
   const label = (each) => (MEANINGS.has(each) ? `${MEANINGS.get(each)[0]} (${each})` : each);
   sync(select, ordered, String, (value) => html("option", { value }, label(value)));

@@ -162,6 +162,8 @@ function showLegend() {
   const line = (state) => svg("path", { d: "M1 6H25", class: state });
   const bar = (kind, x, width) => svg("rect", { class: kind, x, y: 3, width, height: 6 });
   const gauge = () => sample("tile", bar("range", 0, 26), bar("used", 4, 9));
+  const loadGauge = () => sample("tile", bar("range", 0, 26), bar("used", 0, 18));
+  const corner = () => sample("tile", svg("path", { class: "held", d: "M8 1h10l-10 10z" }));
   const isFlagged = concerns.some(({ level }) => level === "warning");
   const states = drawn.shape.kind === "roomy" ? [] : Object.keys(STATE_TEXT);
   const share = isTangle(links, agents) ? ` (${links.length} links; the selected agent's are drawn)` : "";
@@ -171,8 +173,8 @@ function showLegend() {
     links.some(isBroken) && ["link down", () => sample("links", line("down"))],
     ["reactive power: left absorbs, right injects", gauge],
     agents.some(bandSide) && ["out of band", () => html("b", { class: "arrows" }, "▲▼")],
-    agents.some((agent) => agent.limited_for) && ["holds power back", () => sample("tile", svg("path", { class: "held", d: "M8 1h10l-10 10z" }))],
-    agents.some((agent) => agent.loading != null) && ["a meter's bar is its loading", () => sample("tile", bar("range", 0, 26), bar("used", 0, 18))],
+    agents.some((agent) => agent.limited_for) && ["holds power back", corner],
+    agents.some((agent) => agent.loading != null) && ["a meter's bar is its loading", loadGauge],
     isFlagged && ["needs attention", () => symbol("warning")],
     ...states
       .filter((state) => agents.some((agent) => agent.state === state))

@@ -14,8 +14,10 @@ export function showHouses(actions) {
   if (houses.some(mayBeLimited)) find("#houses").hidden = false;
   if (find("#houses").hidden) return;
   const limited = houses.filter((agent) => agent.limited_for);
-  const shown = houses.length > HOUSES_MAX ? [...new Set([...limited, ...houses])].slice(0, HOUSES_MAX) : houses;
-  const fullKw = Math.max(0.1, ...shown.flatMap(({ peak_kw, p_kw, available_kw }) => [peak_kw, p_kw, available_kw]).filter(Boolean));
+  const limitedFirst = [...new Set([...limited, ...houses])];
+  const shown = houses.length > HOUSES_MAX ? limitedFirst.slice(0, HOUSES_MAX) : houses;
+  const sizesKw = shown.flatMap(({ peak_kw, p_kw, available_kw }) => [peak_kw, p_kw, available_kw]);
+  const fullKw = Math.max(0.1, ...sizesKw.filter(Boolean));
   const listed = shown.length < houses.length ? `; ${shown.length} are listed` : "";
   write(find("#houses .title p"), `${limited.length} of ${houses.length} hold power back${listed}`);
   find("#legend-held").hidden = !store.feeder.is_simulated;
@@ -59,7 +61,8 @@ export function showStints() {
   );
 }
 
-function cellsOf({ controller, sun, from_s, to_s, lasted_s, available_kwh, lost_kwh, worst_share, outside_s }) {
+function cellsOf(stint) {
+  const { controller, sun, from_s, to_s, lasted_s, available_kwh, lost_kwh, worst_share, outside_s } = stint;
   const when = from_s === to_s ? "at" : "from";
   return [
     controller ?? "no control",

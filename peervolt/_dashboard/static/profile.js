@@ -19,7 +19,8 @@ export function drawProfile(actions) {
     if (agent?.v_pu != null) spots.set(place.name, { ...place, agent });
   }
   const sourcePu = is_grid ? demo?.source_pu : null;
-  const measured = extent([sourcePu, ...[...spots.values()].flatMap(({ agent }) => agent.span_pu)].map(inUnit));
+  const spansPu = [...spots.values()].flatMap(({ agent }) => agent.span_pu);
+  const measured = extent([sourcePu, ...spansPu].map(inUnit));
   const plot = openPlot(find("#profile .plot svg"), voltageRange(measured, band));
   const farthest = Math.max(...places.map(({ distance }) => distance)) || 1;
   const at = (distance, v_pu) => [

@@ -36,7 +36,8 @@ export function agentLines(samples, names, pick) {
   };
 }
 
-// `chart` has lines, text(value) and range(extent). It may have spreads, spreadText, hairs, band and labelsEvents.
+// `chart` has lines, text(value) and range(extent).
+// It may have spreads, spreadText, hairs, band and labelsEvents.
 export function drawTimeline(section, samples, startS, chart) {
   const { lines, spreads = [], hairs = [] } = chart;
   const measured = extent([...spreads.flat(), ...lines.flatMap(({ values }) => values)]);

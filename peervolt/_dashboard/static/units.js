@@ -1,4 +1,4 @@
-// Voltages come in p.u. They are shown in volts, unless the address asks for p.u. or the feeder has no one voltage.
+// Voltages come in p.u. They are shown in volts, unless the address asks or no nominal voltage is known.
 
 import { fixed } from "./format.js";
 import { store } from "./store.js";
@@ -17,6 +17,9 @@ export const bandInUnit = () => store.feeder.band_pu?.map(inUnit);
 // This page's address with some of its parameters changed. A null takes one away.
 export function addressWith(changes) {
   const query = new URLSearchParams(location.search);
-  for (const [key, value] of Object.entries(changes)) value == null ? query.delete(key) : query.set(key, value);
+  for (const [key, value] of Object.entries(changes)) {
+    if (value == null) query.delete(key);
+    else query.set(key, value);
+  }
   return `?${query}`;
 }
