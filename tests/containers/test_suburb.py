@@ -1,0 +1,48 @@
+"""The one-line start of `suburb`, up and down."""
+
+import json
+import urllib.request
+from collections import defaultdict
+from contextlib import suppress
+
+from prometheus_client.parser import text_string_to_metric_families
+from support.broker import free_port
+from support.containers import MARKS, Compose, eventually
+from support.deployment import ROOT
+
+pytestmark = MARKS
+
+PORT = free_port()
+URL = f"http://127.0.0.1:{PORT}"
+OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def metrics():
+    """Each metric's values, or none while the dashboard does not answer."""
+    values = defaultdict(list)
+    with suppress(OSError), OPENER.open(f"{URL}/metrics") as answer:
+        for family in text_string_to_metric_families(answer.read().decode()):
+            for sample in family.samples:
+                values[sample.name.removeprefix("peervolt_agent_")].append(sample.value)
+    return values
+
+
+def test_at_noon_it_holds_the_band_and_the_rating_by_limiting_some_houses():
+    def is_held_at_noon():
+        now = metrics()
+        if sum(now["up"]) < 16:
+            return False
+        if sum(now["active_power_kw"]) < 60:
+            noon = json.dumps({"format": 1, "pause": True, "seek_s": 23400}).encode()
+            headers = {"Content-Type": "application/json"}
+            with suppress(OSError):  # It is refused until the plant has begun.
+                OPENER.open(urllib.request.Request(f"{URL}/command?feeder=suburb", noon, headers)).close()
+            return False
+        return max(now["voltage_pu"]) < 1.051 and now["loading_ratio"][0] < 1.01 and any(now["limited"])
+
+    compose = Compose(ROOT / "compose/suburb/compose.yaml", PEERVOLT_PORT=str(PORT))
+    try:
+        compose("up", "--detach")
+        eventually(is_held_at_noon, "the limits to hold at noon", timeout_s=300)
+    finally:
+        compose.down()
