@@ -1,6 +1,7 @@
 """The bundles of `peervolt deploy`, each started by its own Compose file, over TLS."""
 
 import csv
+import json
 import os
 from contextlib import ExitStack
 
@@ -80,3 +81,20 @@ def test_the_bundles_regulate_the_voltage_over_tls_with_client_certificates(tmp_
     assert float(battery[0]["v_pu"]) == pytest.approx(1.0706, abs=1e-4)
     assert float(battery[-1]["v_pu"]) == pytest.approx(1.05, abs=5e-4)
     assert battery[-1]["mode"] == "coordinated"
+
+
+def test_the_brokers_container_announces_a_retired_gateway(tmp_path):
+    port, client = free_port(), docker.from_env()
+    deploy(tmp_path, f"broker.url=mqtts://peervolt-broker:{port}")
+    deploy(tmp_path, retire=["pv2"])
+    password = (tmp_path / "clients/observer/password").read_text().strip()
+    file, owner = tmp_path / "broker/compose.yaml", hand_over(tmp_path)
+    compose = Compose(file, PEERVOLT_OWNER=owner, PEERVOLT_LISTEN="127.0.0.1")
+    try:
+        compose("up", "--detach")
+        broker = compose.services(client)["broker"]
+        listen = f"mosquitto_sub -p {port} --cafile ca.crt -u observer -P {password} -t '#' -C 1 -W 5"
+        heard = eventually(lambda: broker.exec_run(listen, stderr=False).output, "the notice")
+    finally:
+        compose.down()
+    assert json.loads(heard).items() >= {"agent": "pv2", "online": False, "retired": True}.items()

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 
 import pytest
 import tomli_w
+from released.history import HAS_HISTORY, unpack
 from support.broker import Mosquitto, Spy, wait_until
 from support.deployment import deploy
 from support.live import Process, latest
@@ -25,13 +26,13 @@ SCENARIO = ("control.controller=sweep", "control.start_s=0", "events=[]", "durat
 class Street(ExitStack):
     """pv2, in the middle, reaches the first broker through a relay. `lone` agents know only the other."""
 
-    def __init__(self, folder, lone=(), scenario=SCENARIO):
+    def __init__(self, folder, lone=(), lone_env=None):
         super().__init__()
-        self._folder, self._lone, self._scenario = folder, lone, scenario
+        self._folder, self._lone, self._lone_env = folder, lone, lone_env
 
     def start(self):
         folder = self._folder
-        deploy(folder, *self._scenario)
+        deploy(folder, *SCENARIO)
         self.brokers = [self.enter_context(Mosquitto(folder)) for _ in range(2)]
         self.spies = [self.enter_context(Spy(broker.port)) for broker in self.brokers]
         self.relay = self.enter_context(Relay(self.brokers[0].port))
@@ -42,18 +43,18 @@ class Street(ExitStack):
             config = tomllib.loads(file.read_text())
             config["demo"]["speed"] = SPEED
             config["broker"] = {"url": self.relay.url if name == "pv2" else first, "spares": [spare]}
+            env = {}
             if name in self._lone:
                 config["broker"] = {"url": spare}
+                config.pop("newton", None)  # For a demo's visitor to switch to. The release refuses it.
+                env = self._lone_env
             file.write_text(tomli_w.dumps(config))
-            self.agents.append(self.enter_context(self.run_agent(name, file)))
+            self.agents.append(self.enter_context(Process(folder, "edge_agent", "run", file, env=env)))
         flags = [f"--broker={first}", f"--broker={spare}", f"--speed={SPEED}", "--out=results"]
-        flags += [f"--set={override}" for override in self._scenario]
+        flags += [f"--set={override}" for override in SCENARIO]
         self.plant = self.enter_context(Process(folder, "plant_sim", "run", "syslab", *flags))
         self.plant.wait_for("in band")
         self.settled_s = self.time_s()
-
-    def run_agent(self, name, file):
-        return Process(self._folder, "edge_agent", "run", file)
 
     def time_s(self):
         return max(latest(spy, f"{ROOT}/demo/state").get("time_s", 0) for spy in self.spies)
@@ -103,8 +104,9 @@ def test_cutting_freezing_or_killing_either_broker_costs_nothing(tmp_path):
         street.assert_control_never_lapsed()
 
 
-def test_a_gateway_that_knows_one_broker_is_found_there_by_those_that_prefer_another(tmp_path):
-    with Street(tmp_path, lone=["pv1"]) as street:
+def test_a_released_gateway_is_found_on_its_one_broker_by_those_that_prefer_another(tmp_path):
+    env = unpack(tmp_path / "old")["env"] if HAS_HISTORY else None  # Else today's code stands in.
+    with Street(tmp_path, lone=["pv1"], lone_env=env) as street:
         street.start()
         street.brokers[0].process.send_signal(signal.SIGSTOP)
         street.play(3)
