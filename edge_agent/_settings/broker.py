@@ -132,6 +132,6 @@ class BrokerConfig(Settings):
         return self.model_copy(update={key: directory.absolute() / path for key, path in files.items()})
 
 
-def broker_from_flags(url: str, *spares: str, **flags: object) -> BrokerConfig:
+def broker_from_flags(url: str, /, *spares: str, **flags: object) -> BrokerConfig:
     """The brokers that each `--broker` and the flags named after the table's keys describe."""
     return validate(BrokerConfig, {"url": url, "spares": spares, **flags}, "--broker").anchored(Path())
