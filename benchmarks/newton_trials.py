@@ -67,7 +67,7 @@ class Loss(NamedTuple):
 
 def loss(run: Run, first_step: int = -1) -> Loss:
     offered_kw, lost_kw = run.available_kw[first_step:], (run.available_kw - run.p_kw)[first_step:]
-    shares = lost_kw.sum(axis=0) / offered_kw.sum(axis=0)
+    shares = lost_kw.sum(axis=0) / np.maximum(offered_kw.sum(axis=0), 1e-9)
     return Loss(float(100 * lost_kw.sum() / offered_kw.sum()), float(100 * shares.max()))
 
 

@@ -68,14 +68,11 @@ class Newton(TreeController[LocalTree]):
         reading = self._ports.terminal.latest(now_s)
         if reading is None:
             return False
-        if self._spare_of(reading) > self._spare_kw + _MORE_SPARE * self._ports.terminal.limits.size_kw:
+        more_spare_kw = self._sampler.sun(reading, now_s).spare_kw - self._spare_kw
+        if more_spare_kw > _MORE_SPARE * self._ports.terminal.limits.size_kw:
             return True
         limits = standings(self._sampler.watched(self._sampler.voltages(reading), reading), self._plan.leap)
         return any(own.excess > 0 or own.room < 1 for own in limits)
-
-    def _spare_of(self, reading: Reading) -> float:
-        limits = self._ports.terminal.limits
-        return policy.spare_kw(reading.p_kw, limits.size_kw) if limits.curtail else 0.0
 
     def _lead(self, now_s: float) -> None:
         self._leader.begin(now_s, self._scale, cut_off=not self._family.tree.hangs_on_source)
@@ -84,7 +81,7 @@ class Newton(TreeController[LocalTree]):
         self._reading = self._ports.terminal.latest(now_s)
         self._sample = self._sampler.sample(settled_s, now_s)
         self._moved = self._model.take(self._sample)
-        self._spare_kw = self._spare_of(self._reading) if self._reading else 0.0
+        self._spare_kw = self._sample.sun.spare_kw if self._sample else 0.0
         return SurveyUp
 
     def _on_children(self, step: _Step, answers: dict[str, Any], now_s: float) -> None:
@@ -206,7 +203,7 @@ class Newton(TreeController[LocalTree]):
         )
         plan = self._last_plan = self._plan
         self._last_shifts_pu = plan.shifts_pu() if self._has_passed else {}
-        setpoint = plan.setpoint(verdict, self._ports.terminal.requested)
+        setpoint = plan.setpoint(verdict, self._ports.terminal.requested, self._spare_kw)
         self.shortfall, self.limited_for = verdict.shortfall, plan.limited_for
         self._keeps_margin = verdict.misfit
         self._ports.decide(setpoint, now_s)

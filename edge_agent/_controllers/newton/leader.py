@@ -13,7 +13,9 @@ from edge_agent._controllers.tree.pacing import Pace, Stride
 
 PASSES_MAX = 40
 _PASSES_MIN = 6  # A plan that was cut off sooner can be worse than none.
-_TALK_MAX = 3.0  # In periods.
+# In periods. On slow links a rough plan is enough after the first, and any plan after the second.
+_LATE, _VERY_LATE = 3.0, 6.0
+_ROUGH_GAP = 1e-3
 
 _RESCALED = 0.02
 _ROOM_TO_REST = 1.25  # More than it takes to stay at rest, so that the tree does not wake at once.
@@ -62,14 +64,15 @@ class Leader:
             is_needless = self._laps == 1 and not tally.busy
             return self._end(tally, now_s + lap_s / 2) if is_needless else self._go_on(tally)
 
-        is_late = now_s + lap_s > self._began_s + _TALK_MAX * self._period_s
+        periods = (now_s + lap_s - self._began_s) / self._period_s
         if not is_solved(tally.progress):
             if self._start == "warm":
                 return self._restart("lifted")
-            if self._passes < (_PASSES_MIN if is_late else PASSES_MAX):
+            will_do = periods > _VERY_LATE or (periods > _LATE and tally.gap < _ROUGH_GAP * tally.weight)
+            if self._passes < (_PASSES_MIN if will_do else PASSES_MAX):
                 return self._go_on(tally)
         self._has_solution = self._passes < PASSES_MAX
-        if self._should_spare(tally):
+        if self._should_spare(tally) and periods <= _LATE:
             self._spares = True
             return self._restart("warm" if self._had_shortfall else "cold", tally.top_price)
         return self._end(tally, now_s + lap_s / 2)

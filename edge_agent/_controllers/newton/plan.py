@@ -17,6 +17,7 @@ _NEAR: dict[LimitKind, float] = {"voltage": 2 * policy.MISFIT_MARGIN_PU, "rating
 _BROKEN: dict[LimitKind, float] = {"voltage": 0.0002, "rating": 0.005}
 _OVERSHOOT: dict[LimitKind, float] = {"voltage": policy.OVERSHOOT_PU, "rating": policy.OVERSHOOT_OF_RATING}
 
+_ARRIVED = 0.02  # Of the range. A short stride would otherwise never quite reach zero.
 _GIVEN_UP_PU = 0.5
 _GIVEN_UP_RATING = 10
 
@@ -125,20 +126,21 @@ class Plan:
             self.limited_for = "rating" if by_ratings < min(in_all / 2, -0.5) else "voltage"
         return for_ratings
 
-    def setpoint(self, verdict: Verdict, requested: Setpoint) -> Setpoint:
+    def setpoint(self, verdict: Verdict, requested: Setpoint, spare_kw: float) -> Setpoint:
         term, box = self.solver.inverter, self.situation.inverter
         if not (term and box):
             return Setpoint()
         p_kw, q_kvar = (box.p_max_kw, 0.0) if verdict.idle else term.point
-        if not verdict.idle:
+        has_arrived = verdict.idle and abs(requested.q_kvar) <= _ARRIVED * box.range_kvar
+        if not has_arrived:
             q_kvar = requested.q_kvar + verdict.stride * (q_kvar - requested.q_kvar)
         is_curtailed = policy.is_curtailed(p_kw, box.p_max_kw, box.size_kw)
         strode_kw = box.p_kw + verdict.stride * (p_kw - box.p_kw)
-        is_on_its_way = requested.limit_kw is not None and policy.is_curtailed(strode_kw, p_kw, box.size_kw)
-        if is_curtailed or (is_on_its_way and not verdict.idle):
+        is_on_its_way = verdict.stride < 1 and requested.limit_kw is not None and policy.is_curtailed(strode_kw, p_kw, box.size_kw)
+        if is_curtailed or is_on_its_way:
             return Setpoint(q_kvar, strode_kw)
         self.limited_for = verdict.tightest
-        standing_kw = policy.standing_limit_kw(box.p_max_kw, box.size_kw, verdict.room)
+        standing_kw = policy.standing_limit_kw(box.p_max_kw, box.size_kw, spare_kw, verdict.room)
         return Setpoint(q_kvar, standing_kw if verdict.room < 1 and standing_kw < box.size_kw else None)
 
     def _sparing(self, bearing_price: float) -> Situation:

@@ -9,11 +9,14 @@ from edge_agent._controllers.newton.problem import Values
 
 # Shares of an inverter's size.
 _LEAP = 0.35  # What the sun can add in a period, as a cloud passes.
+_REACH = 0.25
 _STANDING_MIN = 0.03
 _CURTAILED = 0.002
 
+_RISE_COUNTED = 0.8
+
 # How far a leap of the sun may take a limit past its bound, until the next step.
-OVERSHOOT_PU = 0.004
+OVERSHOOT_PU = 0.006
 OVERSHOOT_OF_RATING = 0.03
 ROOM_MAX = 2.0
 
@@ -37,13 +40,18 @@ def _most(a: Values, b: Values) -> Values:
 
 
 def top_kw(p_kw: Values, size_kw: Values, rising_kw: Values, is_held: Values) -> Values:
-    """The most that a plan may count on. An inverter that is held back hides what the sun offers."""
-    return _most(p_kw, _least(size_kw, p_kw + rising_kw + is_held * size_kw))
+    """The most that a plan may count on. `rising_kw` is what the output is gaining in a period.
+
+    An inverter that is held back hides what the sun offers. To count on all of its size would curtail its
+    neighbours for power that may not come.
+    """
+    return _most(p_kw, _least(size_kw, p_kw + _most(_RISE_COUNTED * rising_kw, is_held * _REACH * size_kw)))
 
 
-def spare_kw(p_kw: Values, size_kw: Values) -> Values:
-    """What a leap of the sun could add before the next step. It at most doubles the output."""
-    return _most(0.0, _least(_least(_LEAP * size_kw, p_kw), size_kw - p_kw))
+def spare_kw(top_kw: Values, size_kw: Values, is_held: Values) -> Values:
+    """What a leap of the sun could add to that before the next step. In the open, it at most doubles it."""
+    leap_kw = _most(_least(_LEAP * size_kw, top_kw), is_held * size_kw)
+    return _most(0.0, _least(leap_kw, size_kw - top_kw))
 
 
 def is_curtailed(planned_kw: Values, top_kw: Values, size_kw: Values) -> Values:
@@ -55,9 +63,9 @@ def room(headroom: Values, leap: Values) -> Values:
     return _most(0.0, _least(ROOM_MAX, headroom / _most(leap, 1e-12)))
 
 
-def standing_limit_kw(top_kw: Values, size_kw: Values, room: float) -> Values:
+def standing_limit_kw(top_kw: Values, size_kw: Values, spare_kw: Values, room: float) -> Values:
     """For a house that is not curtailed, on a feeder with room for less than a whole leap."""
-    return top_kw + _most(_STANDING_MIN * size_kw, room * spare_kw(top_kw, size_kw))
+    return top_kw + _most(_STANDING_MIN * size_kw, room * spare_kw)
 
 
 class Fit(NamedTuple):

@@ -20,6 +20,11 @@ _NARROW = 0.002  # Of the size: a box as narrow as this is taken for a point.
 _AT_RATING = 0.99
 
 
+class Sun(NamedTuple):
+    top_kw: float  # What a plan may count on.
+    spare_kw: float  # What a leap could add to that.
+
+
 class Sample(NamedTuple):
     """Means of the newest readings, which differ only by noise."""
 
@@ -28,6 +33,7 @@ class Sample(NamedTuple):
     v_pu: list[float]  # On each of its own phases.
     error_pu: float
     unrest_pu: float  # The largest jump of late that was neither noise nor a new set-point.
+    sun: Sun
     taken_s: float
 
 
@@ -42,7 +48,7 @@ class Sampler:
 
     def voltages(self, reading: Reading) -> list[float]:
         """A device that does not tell its phases apart is taken to have its highest voltage on each."""
-        if reading.v_phases_pu and len(self.phases) > 1:
+        if reading.v_phases_pu and self._config.phases > 1:
             return [reading.v_phases_pu[phase] for phase in self.phases]
         return [reading.v_pu] * len(self.phases)
 
@@ -64,12 +70,14 @@ class Sampler:
                 self._unrest_pu = max(self._unrest_pu, change_pu)
                 break
             window.append(entry)
+        asked_kvar = self._terminal.requested.q_kvar
         return Sample(
             p_kw=fmean(reading.p_kw for _, reading, _ in window),
-            q_kvar=fmean(reading.q_kvar for _, reading, _ in window),
+            q_kvar=fmean(reading.q_kvar for _, reading, _ in window) if latest.knows_q else asked_kvar,
             v_pu=[fmean(voltages[index] for *_, voltages in window) for index in range(len(newest))],
             error_pu=self.noise_pu / sqrt(len(window)),
             unrest_pu=self._unrest_pu,
+            sun=self.sun(latest, now_s),
             taken_s=now_s,
         )
 
@@ -80,8 +88,9 @@ class Sampler:
         limits, typical_kw = self._terminal.limits, self._config.typical_kw
         weight_kw = (inverter.size_kw if inverter else typical_kw) / len(self.phases)
         # A lowest phase that the model has no place for narrows the band. The upper limit comes first.
-        spread_pu = min(self.voltages(latest)) - (latest.v_low_pu or latest.v_pu)
-        v_min_pu = min(limits.v_min_pu + max(0.0, spread_pu), limits.v_max_pu)
+        is_by_phase = latest.v_phases_pu and self._config.phases > 1
+        spread_pu = 0.0 if is_by_phase else latest.v_pu - (latest.v_low_pu or latest.v_pu)
+        v_min_pu = min(limits.v_min_pu + spread_pu, limits.v_max_pu)
         voltages = (
             Voltage(*measured, v_min_pu, limits.v_max_pu, weight_kw)
             for measured in zip(self.phases, v_pu, strict=True)
@@ -112,7 +121,7 @@ class Sampler:
             return None
         p_min_kw = p_max_kw = sample.p_kw
         if floor_kw is not None:
-            p_max_kw = policy.top_kw(latest.p_kw, size_kw, self._rising_kw(), self._is_held(sample, latest))
+            p_max_kw = sample.sun.top_kw
             p_min_kw = floor_kw if p_max_kw - floor_kw > _NARROW * size_kw else p_max_kw
         if q_max_kvar - q_min_kvar <= _NARROW * size_kw:
             q_min_kvar = q_max_kvar = (q_min_kvar + q_max_kvar) / 2
@@ -120,11 +129,19 @@ class Sampler:
         traits = size_kw, range_kvar, self.shares, limits.rating_kva, self._config.sharing
         return Inverter(sample.p_kw, sample.q_kvar, *box, *traits)
 
-    def _is_held(self, sample: Sample, reading: Reading) -> bool:
+    def sun(self, reading: Reading, now_s: float) -> Sun:
+        limits, p_kw = self._terminal.limits, reading.p_kw
+        if not limits.curtail:
+            return Sun(p_kw, 0.0)
+        is_held = self._is_held(reading, now_s)
+        top_kw = policy.top_kw(p_kw, limits.size_kw, self._rising_kw(), is_held)
+        return Sun(top_kw, policy.spare_kw(top_kw, limits.size_kw, is_held))
+
+    def _is_held(self, reading: Reading, now_s: float) -> bool:
         """By its limit, or by the share of its rating that the vars have taken."""
         rating_kva = self._terminal.limits.rating_kva
         at_rating = rating_kva is not None and hypot(reading.p_kw, reading.q_kvar) >= _AT_RATING * rating_kva
-        return at_rating or self._terminal.limited_share(sample.taken_s) is not None
+        return at_rating or self._terminal.limited_share(now_s) is not None
 
     def _rising_kw(self) -> float:
         """What the output will gain in a period, if it has risen through the last three readings."""
