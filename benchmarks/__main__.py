@@ -12,6 +12,7 @@ _BENCHMARKS = (
     "endurance",
     "day",
     "convergence",
+    "newton",
     "rivals",
     "hosting",
 )

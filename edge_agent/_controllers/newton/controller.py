@@ -33,12 +33,11 @@ from edge_agent._controllers.newton.tally import Tally, merge, severity
 from edge_agent._controllers.tree.conversation import Step, TreeController
 from edge_agent._controllers.tree.family import Family
 from edge_agent._controllers.tree.messages import Leg, wire
-from edge_agent._core import Reading
 from edge_agent._wire import PHASES, Shortfall
 
-_SURVEY_DIGITS = 5
-_STIRRED_PU = 0.001
-_MORE_SPARE = 0.1  # Of the size. At rest, so much more than was surveyed is worth another survey.
+SURVEY_DIGITS = 5
+STIRRED_PU = 0.001
+MORE_SPARE = 0.1  # Of the size. At rest, so much more than was surveyed is worth another survey.
 
 _Step = Step[LocalTree]
 
@@ -69,7 +68,7 @@ class Newton(TreeController[LocalTree]):
         if reading is None:
             return False
         more_spare_kw = self._sampler.sun(reading, now_s).spare_kw - self._spare_kw
-        if more_spare_kw > _MORE_SPARE * self._ports.terminal.limits.size_kw:
+        if more_spare_kw > MORE_SPARE * self._ports.terminal.limits.size_kw:
             return True
         limits = standings(self._sampler.watched(self._sampler.voltages(reading), reading), self._plan.leap)
         return any(own.excess > 0 or own.room < 1 for own in limits)
@@ -113,8 +112,8 @@ class Newton(TreeController[LocalTree]):
         leg = SurveyUp(
             kind="survey-up",
             step=step.parent_number,
-            moved=rounded(self._moved_flows[0], _SURVEY_DIGITS),
-            spare=rounded(self._spare_flows[0], _SURVEY_DIGITS),
+            moved=rounded(self._moved_flows[0], SURVEY_DIGITS),
+            spare=rounded(self._spare_flows[0], SURVEY_DIGITS),
             stirred=stirred,
         )
         self._tell_parent(step, leg, now_s, then=SurveyDown)
@@ -123,9 +122,7 @@ class Newton(TreeController[LocalTree]):
         if not (sample and self._last_plan):
             return False
         pairs = zip(sample.v_pu, self._last_plan.solver.voltages.values(), strict=False)
-        return any(
-            abs(v_pu - planned.point[0]) > _STIRRED_PU + 3 * sample.error_pu for v_pu, planned in pairs
-        )
+        return any(abs(v_pu - planned.point[0]) > STIRRED_PU + 3 * sample.error_pu for v_pu, planned in pairs)
 
     def _survey_down(
         self, step: _Step, moved: Vector | None, spare: Vector | None, start: Start, now_s: float
@@ -141,15 +138,15 @@ class Newton(TreeController[LocalTree]):
         leap = Leap([rise * self._scale * VOLTAGE_UNIT_PU for rise in spare_rises[-1]], self._spare_flows[-1])
         self._plan = Plan(tree, situation, leap, self._last_plan, leading=step.parent is None)
         if self._keeps_margin:
-            self._plan.keep_margin(policy.MISFIT_MARGIN_PU)
+            self._plan.keep_margin(policy.MARGIN_PU)
         self._plan.start(start)
         self._has_passed = False
         legs = {
             child: SurveyDown(
                 kind="survey-down",
                 step=step.number,
-                moved=rounded(moved_rises[tree.node_of[child]], _SURVEY_DIGITS),
-                spare=rounded(spare_rises[tree.node_of[child]], _SURVEY_DIGITS),
+                moved=rounded(moved_rises[tree.node_of[child]], SURVEY_DIGITS),
+                spare=rounded(spare_rises[tree.node_of[child]], SURVEY_DIGITS),
                 start=start,
                 scale=self._scale,
             )
@@ -205,7 +202,7 @@ class Newton(TreeController[LocalTree]):
         self._last_shifts_pu = plan.shifts_pu() if self._has_passed else {}
         setpoint = plan.setpoint(verdict, self._ports.terminal.requested, self._spare_kw)
         self.shortfall, self.limited_for = verdict.shortfall, plan.limited_for
-        self._keeps_margin = verdict.misfit
+        self._keeps_margin = verdict.margin
         self._ports.decide(setpoint, now_s)
 
     def _leg(self, step: _Step, **word: Any) -> PassDown:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from edge_agent._controllers.newton import policy
 from edge_agent._controllers.newton.messages import Restart, Verdict
-from edge_agent._controllers.newton.policy import Scale
+from edge_agent._controllers.newton.policy import Fit, Scale
 from edge_agent._controllers.newton.solver import Start, barrier_for, is_solved
 from edge_agent._controllers.newton.tally import Tally
 from edge_agent._controllers.tree.messages import wire
@@ -54,11 +54,8 @@ class Leader:
         lap_s = self.pace.end_lap(now_s)
         self._laps += 1
         if self._laps == 1:
-            before, self.scale = self.scale.factor, self.scale.learn(tally.fit)
-            self.scale = self.scale._replace(factor=wire(self.scale.factor, 3))
-            if abs(self.scale.factor - before) <= _RESCALED * before:
-                self.scale = self.scale._replace(factor=before)
-            elif self._start == "warm":
+            is_rescaled = self._learn_scale(tally.fit)
+            if is_rescaled and self._start == "warm":
                 return self._restart("lifted")
         if self._passes == 0:
             is_needless = self._laps == 1 and not tally.busy
@@ -76,6 +73,15 @@ class Leader:
             self._spares = True
             return self._restart("warm" if self._had_shortfall else "cold", tally.top_price)
         return self._end(tally, now_s + lap_s / 2)
+
+    def _learn_scale(self, fit: Fit) -> bool:
+        """True if it has changed."""
+        before, learnt = self.scale.factor, self.scale.learn(fit)
+        # Where a group is cut off, others that undo its moves would pass for a stiffer grid.
+        factor = max(learnt.factor, min(before, 1.0)) if self._cut_off else learnt.factor
+        has_changed = abs(factor - before) > _RESCALED * before
+        self.scale = Scale(wire(factor, 3) if has_changed else before, learnt.evidence)
+        return has_changed
 
     def _go_on(self, tally: Tally) -> GoOn:
         self._passes += 1
@@ -105,5 +111,5 @@ class Leader:
             idle=is_idle,
             rest=self._passes == 0 and tally.room >= _ROOM_TO_REST,
             shortfall=tally.worst if is_sure else None,
-            misfit=tally.misfit,
+            margin=tally.misfit or self._cut_off,
         )

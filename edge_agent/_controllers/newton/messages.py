@@ -65,7 +65,7 @@ class Verdict(Wire):
     idle: bool = False  # No limit needs anything.
     rest: bool = False
     shortfall: Shortfall | None = None
-    misfit: bool = False  # The next plan is to keep a margin.
+    margin: bool = False  # The next plan is to keep one.
 
 
 class PassDown(Leg):

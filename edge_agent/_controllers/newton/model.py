@@ -15,7 +15,7 @@ from edge_agent._controllers.newton.springs import bounded
 from edge_agent._controllers.newton.wiring import Wiring
 from edge_agent._wire import PHASES
 
-_COMPARABLE = 9.0  # In periods. Over longer, the loads' changes outweigh the inverters'.
+COMPARABLE = 9.0  # In periods. Over longer, the loads' changes outweigh the inverters'.
 
 
 class ModelCheck:
@@ -47,7 +47,7 @@ class ModelCheck:
             self._estimates_pu = before.v_pu if before else []
         self._is_pending = True
         self._moved = 0.0, 0.0
-        if sample and before and sample.taken_s - before.taken_s < _COMPARABLE * self._period_s:
+        if sample and before and sample.taken_s - before.taken_s < COMPARABLE * self._period_s:
             self._before = before
             self._moved = sample.p_kw - before.p_kw, sample.q_kvar - before.q_kvar
         return [change * share for change in self._moved for share in self._sampler.shares]

@@ -13,13 +13,14 @@ from edge_agent._core import Setpoint
 from edge_agent._wire import LimitKind
 
 # What counts as at a limit, and what as past it.
-_NEAR: dict[LimitKind, float] = {"voltage": 2 * policy.MISFIT_MARGIN_PU, "rating": 0.01}
-_BROKEN: dict[LimitKind, float] = {"voltage": 0.0002, "rating": 0.005}
-_OVERSHOOT: dict[LimitKind, float] = {"voltage": policy.OVERSHOOT_PU, "rating": policy.OVERSHOOT_OF_RATING}
+NEAR: dict[LimitKind, float] = {"voltage": 2 * policy.MARGIN_PU, "rating": 0.01}
+BROKEN: dict[LimitKind, float] = {"voltage": 0.0002, "rating": 0.005}
+CLOSE: dict[LimitKind, float] = {"voltage": 0.005, "rating": 0.0}
+OVERSHOOT: dict[LimitKind, float] = {"voltage": policy.OVERSHOOT_PU, "rating": policy.OVERSHOOT_OF_RATING}
 
-_ARRIVED = 0.02  # Of the range. A short stride would otherwise never quite reach zero.
-_GIVEN_UP_PU = 0.5
-_GIVEN_UP_RATING = 10
+ARRIVED = 0.02  # Of the range. A short stride would otherwise never quite reach zero.
+GIVEN_UP_PU = 0.5
+GIVEN_UP_RATING = 10
 
 
 class Standing(NamedTuple):
@@ -32,15 +33,15 @@ class Standing(NamedTuple):
 
     @property
     def is_near(self) -> bool:
-        return self.excess > -_NEAR[self.kind]
+        return self.excess > -NEAR[self.kind]
 
     @property
     def is_broken(self) -> bool:
-        return self.excess > _BROKEN[self.kind]
+        return self.excess > BROKEN[self.kind]
 
     @property
     def room(self) -> float:
-        return float(policy.room(_OVERSHOOT[self.kind] - min(self.excess, 0.0), self.leap))
+        return float(policy.room(OVERSHOOT[self.kind] - min(self.excess, 0.0), self.leap))
 
 
 class Leap(NamedTuple):
@@ -105,7 +106,7 @@ class Plan:
 
     @property
     def top_price(self) -> float:
-        return max(map(abs, self.solver.offer[: 2 * self._tree.phases]))
+        return max(map(self._price_on, range(self._tree.phases)))
 
     @property
     def curtailed_for(self) -> float | None:
@@ -131,17 +132,26 @@ class Plan:
         if not (term and box):
             return Setpoint()
         p_kw, q_kvar = (box.p_max_kw, 0.0) if verdict.idle else term.point
-        has_arrived = verdict.idle and abs(requested.q_kvar) <= _ARRIVED * box.range_kvar
+        has_arrived = verdict.idle and abs(requested.q_kvar) <= ARRIVED * box.range_kvar
         if not has_arrived:
             q_kvar = requested.q_kvar + verdict.stride * (q_kvar - requested.q_kvar)
         is_curtailed = policy.is_curtailed(p_kw, box.p_max_kw, box.size_kw)
         strode_kw = box.p_kw + verdict.stride * (p_kw - box.p_kw)
-        is_on_its_way = verdict.stride < 1 and requested.limit_kw is not None and policy.is_curtailed(strode_kw, p_kw, box.size_kw)
+        is_on_its_way = (
+            verdict.stride < 1
+            and requested.limit_kw is not None
+            and policy.is_curtailed(strode_kw, p_kw, box.size_kw)
+        )
         if is_curtailed or is_on_its_way:
             return Setpoint(q_kvar, strode_kw)
         self.limited_for = verdict.tightest
         standing_kw = policy.standing_limit_kw(box.p_max_kw, box.size_kw, spare_kw, verdict.room)
         return Setpoint(q_kvar, standing_kw if verdict.room < 1 and standing_kw < box.size_kw else None)
+
+    def _price_on(self, phase: int) -> float:
+        """Of a kW or of a kvar here, whichever is more."""
+        offer = self.solver.offer
+        return max(abs(offer[phase]), abs(offer[self._tree.phases + phase]))
 
     def _sparing(self, bearing_price: float) -> Situation:
         """What bears on a broken limit stays as planned, and that limit is then given up."""
@@ -150,11 +160,15 @@ class Plan:
         if inverter and solver.inverter:
             bears = [abs(price) >= bearing_price for price in solver.inverter.prices(solver.offer)]
             inverter = _pinned(inverter, solver.inverter.point, *bears)
-        # A far lesser violation elsewhere keeps its limit: those who bear on it have not been pinned.
-        is_major = self.top_price >= 2 * bearing_price
-        broken = {(own.kind, own.phase) for own in self.standings() if own.is_broken and is_major}
+        # Limits close to it go too, since only the spared could hold them. A far lesser violation elsewhere
+        # keeps its limit: those who bear on that have not been pinned.
+        broken = {
+            (own.kind, own.phase)
+            for own in self.standings()
+            if own.excess > -CLOSE[own.kind] and self._price_on(own.phase) >= 2 * bearing_price
+        }
         voltages = (
-            own._replace(v_min_pu=own.v_pu - _GIVEN_UP_PU, v_max_pu=own.v_pu + _GIVEN_UP_PU)
+            own._replace(v_min_pu=own.v_pu - GIVEN_UP_PU, v_max_pu=own.v_pu + GIVEN_UP_PU)
             if ("voltage", own.phase) in broken
             else own
             for own in situation.voltages
@@ -164,7 +178,7 @@ class Plan:
 
 
 def _given_up(flow: Flow) -> Flow:
-    return flow._replace(rating_kva=_GIVEN_UP_RATING * max(flow.rating_kva, hypot(flow.p_kw, flow.q_kvar)))
+    return flow._replace(rating_kva=GIVEN_UP_RATING * max(flow.rating_kva, hypot(flow.p_kw, flow.q_kvar)))
 
 
 def _pinned(inverter: Inverter, point: tuple[float, ...], watts_bear: bool, vars_bear: bool) -> Inverter:

@@ -26,7 +26,8 @@ _FADING = 0.8
 _WELL_EXPLAINED = 0.95
 _LOWERING_MAX = 0.9
 
-MISFIT_MARGIN_PU = 0.001  # With a wrong phase in the model, voltages only creep towards the plan.
+# With a wrong phase in the model, or others acting unseen, voltages only creep towards the plan.
+MARGIN_PU = 0.001
 
 BEARS = 0.1  # A house bears on a violation if its kW does this share of what the best placed one does.
 

@@ -12,12 +12,12 @@ from edge_agent._controllers.newton.situation import Flow, Inverter, Situation, 
 from edge_agent._core import Reading, Terminal
 from edge_agent._wire import PHASES
 
-_MEDIAN_BEND_IN_SIGMAS = 1.652  # Of the second difference of independent normal values.
-_BENDS_TO_LEARN = 4
-_SAME_IN_SIGMAS = 4.5
-_UNREST_FADING = 0.95
-_NARROW = 0.002  # Of the size: a box as narrow as this is taken for a point.
-_AT_RATING = 0.99
+MEDIAN_BEND_IN_SIGMAS = 1.652  # Of the second difference of independent normal values.
+BENDS_TO_LEARN = 4
+SAME_IN_SIGMAS = 4.5
+UNREST_FADING = 0.95
+NARROW = 0.002  # Of the size: a box as narrow as this is taken for a point.
+AT_RATING = 0.99
 
 
 class Sun(NamedTuple):
@@ -59,14 +59,14 @@ class Sampler:
         history = [(at_s, reading, self.voltages(reading)) for at_s, reading in self._terminal.history]
         self._learn_noise([voltages[0] for *_, voltages in history])
         window = [history.pop()]
-        self._unrest_pu *= _UNREST_FADING
+        self._unrest_pu *= UNREST_FADING
         newest = window[0][2]
         for entry in reversed(history):
             taken_s, _, voltages = entry
             change_pu = max(map(abs, map(sub, voltages, newest)))
             if now_s - taken_s > settled_s:
                 break
-            if change_pu >= _SAME_IN_SIGMAS * self.noise_pu:
+            if change_pu >= SAME_IN_SIGMAS * self.noise_pu:
                 self._unrest_pu = max(self._unrest_pu, change_pu)
                 break
             window.append(entry)
@@ -122,8 +122,8 @@ class Sampler:
         p_min_kw = p_max_kw = sample.p_kw
         if floor_kw is not None:
             p_max_kw = sample.sun.top_kw
-            p_min_kw = floor_kw if p_max_kw - floor_kw > _NARROW * size_kw else p_max_kw
-        if q_max_kvar - q_min_kvar <= _NARROW * size_kw:
+            p_min_kw = floor_kw if p_max_kw - floor_kw > NARROW * size_kw else p_max_kw
+        if q_max_kvar - q_min_kvar <= NARROW * size_kw:
             q_min_kvar = q_max_kvar = (q_min_kvar + q_max_kvar) / 2
         box = p_min_kw, p_max_kw, q_min_kvar, q_max_kvar
         traits = size_kw, range_kvar, self.shares, limits.rating_kva, self._config.sharing
@@ -140,7 +140,7 @@ class Sampler:
     def _is_held(self, reading: Reading, now_s: float) -> bool:
         """By its limit, or by the share of its rating that the vars have taken."""
         rating_kva = self._terminal.limits.rating_kva
-        at_rating = rating_kva is not None and hypot(reading.p_kw, reading.q_kvar) >= _AT_RATING * rating_kva
+        at_rating = rating_kva is not None and hypot(reading.p_kw, reading.q_kvar) >= AT_RATING * rating_kva
         return at_rating or self._terminal.limited_share(now_s) is not None
 
     def _rising_kw(self) -> float:
@@ -156,5 +156,5 @@ class Sampler:
         # Second differences overlook a passing cloud, and their median the few jumps that are real.
         steps_pu = [after - before for before, after in pairwise(voltages_pu)]
         bends_pu = [abs(after - before) for before, after in pairwise(steps_pu)]
-        if len(bends_pu) >= _BENDS_TO_LEARN:
-            self.noise_pu += (median(bends_pu) / _MEDIAN_BEND_IN_SIGMAS - self.noise_pu) / 2
+        if len(bends_pu) >= BENDS_TO_LEARN:
+            self.noise_pu += (median(bends_pu) / MEDIAN_BEND_IN_SIGMAS - self.noise_pu) / 2

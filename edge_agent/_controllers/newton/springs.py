@@ -8,14 +8,14 @@ a plain one, and one for each unit of barrier.
 from dataclasses import dataclass
 from typing import NamedTuple
 
-_COLD = 0.55
-_LIFT = 0.1
-_SHRINK_MAX = 0.2  # Each limit keeps itself positive. A step length common to all took more passes.
-_OVERRUN = 0.005
-_SMALLEST, _LARGEST = 1e-15, 1e15  # Whatever a neighbour sends, the arithmetic stays finite.
+COLD = 0.55
+LIFT = 0.1
+SHRINK_MAX = 0.2  # Each limit keeps itself positive. A step length common to all took more passes.
+OVERRUN = 0.005
+SMALLEST, LARGEST = 1e-15, 1e15  # Whatever a neighbour sends, the arithmetic stays finite.
 
 
-def bounded(value: float, low: float = -_LARGEST, high: float = _LARGEST) -> float:
+def bounded(value: float, low: float = -LARGEST, high: float = LARGEST) -> float:
     """Not-a-number comes out as `low`."""
     return min(value, high) if value > low else low
 
@@ -51,12 +51,12 @@ class Spring:
 
     def __init__(self, weight: float, softness: float = 0.0) -> None:
         self._weight, self._softness = weight, softness
-        self.resume(_COLD, _COLD * weight, lifted=False)
+        self.resume(COLD, COLD * weight, lifted=False)
 
     def resume(self, slack: float, multiplier: float, *, lifted: bool) -> None:
         """A solution hugs its limits. If the problem has changed much, it must be lifted off them first."""
         if lifted:
-            slack, multiplier = max(slack, _LIFT), max(multiplier, _LIFT * self._weight)
+            slack, multiplier = max(slack, LIFT), max(multiplier, LIFT * self._weight)
         self.slack, self.multiplier = slack, multiplier
         self.progress = Progress(self._weight, slack * multiplier, 0.0, True)
 
@@ -69,10 +69,10 @@ class Spring:
     def settle(self, excess_change: float, barrier: float) -> None:
         multiplier = self.force + barrier * self.force_per_barrier + self.stiffness * excess_change
         slack = self.slack + (barrier * self._weight - self.slack * multiplier) / self.multiplier
-        self.slack = bounded(slack, max(_SHRINK_MAX * self.slack, _SMALLEST))
-        self.multiplier = bounded(multiplier, max(_SHRINK_MAX * self.multiplier, _SMALLEST))
+        self.slack = bounded(slack, max(SHRINK_MAX * self.slack, SMALLEST))
+        self.multiplier = bounded(multiplier, max(SHRINK_MAX * self.multiplier, SMALLEST))
         gap = self.slack * self.multiplier
-        self.progress = Progress(self._weight, gap, bounded(-multiplier, 0.0), slack < -_OVERRUN)
+        self.progress = Progress(self._weight, gap, bounded(-multiplier, 0.0), slack < -OVERRUN)
 
 
 @dataclass(slots=True)

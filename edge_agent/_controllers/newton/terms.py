@@ -12,8 +12,8 @@ from edge_agent._controllers.newton.situation import Flow, Inverter, Voltage
 from edge_agent._controllers.newton.springs import Bowl, Spring, bounded
 
 # A pass that moves the plan by more than this may have been misled by a curve, so another must follow.
-_STILL_PU = 5e-4
-_STILL_SHARE = 0.02
+STILL_PU = 5e-4
+STILL_SHARE = 0.02
 
 
 class Term:
@@ -70,7 +70,7 @@ class InverterTerm(Term):
         for name, (by_p, by_q) in self._gradients.items():
             self.springs[name].settle(by_p * move_kw + by_q * move_kvar, barrier)
         curved_move = hypot(move_kw, move_kvar) if "rating" in self.springs else abs(move_kw)
-        self.is_moving = curved_move > _STILL_SHARE * self.inverter.size_kw
+        self.is_moving = curved_move > STILL_SHARE * self.inverter.size_kw
         self.point = self._within_box(p_kw + move_kw, q_kvar + move_kvar)
 
     def _within_box(self, p_kw: float, q_kvar: float) -> tuple[float, float]:
@@ -128,7 +128,7 @@ class VoltageTerm(Term):
         self.springs["over"].settle(rise, barrier)
         self.springs["under"].settle(-rise, barrier)
         planned_pu = self.voltage.v_pu + rise * problem.VOLTAGE_UNIT_PU
-        self.is_moving = abs(planned_pu - self.point[0]) > _STILL_PU
+        self.is_moving = abs(planned_pu - self.point[0]) > STILL_PU
         self.point = (planned_pu,)
 
 
@@ -156,7 +156,7 @@ class FlowTerm(Term):
         planned = self.flow.p_kw + change_kw, self.flow.q_kvar + change_kvar
         move = planned[0] - self.point[0], planned[1] - self.point[1]
         self.springs["rating"].settle(sum(map(mul, self._gradient, move)), barrier)
-        self.is_moving = hypot(*move) > _STILL_SHARE * self.flow.rating_kva
+        self.is_moving = hypot(*move) > STILL_SHARE * self.flow.rating_kva
         self.point = planned
 
 
