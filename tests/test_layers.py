@@ -36,6 +36,7 @@ ROOMS = {
         "_planning",
         "_results",
         "_optimum",
+        "_run.fast",
         "_run.virtual",
         "_run.live",
         "_run.sunspec",

@@ -7,8 +7,8 @@ from edge_agent._controllers.curves import CURVES, Law
 from edge_agent._core import Reading, Setpoint, Terminal
 
 # Of the range or the size. A first-order lag would creep on for ever, so this near it arrives.
-_ARRIVED_KVAR = 1e-6
-_ARRIVED_KW = 1e-5
+ARRIVED_KVAR = 1e-6
+ARRIVED_KW = 1e-5
 
 
 def follow_curve(config: DroopConfig, terminal: Terminal, reading: Reading, period_s: float) -> Setpoint:
@@ -16,7 +16,7 @@ def follow_curve(config: DroopConfig, terminal: Terminal, reading: Reading, peri
     law = Law.fitted(CURVES[config.curve], terminal.limits)
     var_stride, watt_stride = strides(config, period_s)
     target_kvar = law.q_kvar(reading.v_pu, reading.v_low_pu or reading.v_pu)
-    q_kvar = _towards(target_kvar, terminal.requested.q_kvar, var_stride, _ARRIVED_KVAR * terminal.span_kvar)
+    q_kvar = _towards(target_kvar, terminal.requested.q_kvar, var_stride, ARRIVED_KVAR * terminal.span_kvar)
     if not law.cut_kw:
         return Setpoint(q_kvar)
 
@@ -24,7 +24,7 @@ def follow_curve(config: DroopConfig, terminal: Terminal, reading: Reading, peri
     last_kw = law.size_kw if terminal.requested.limit_kw is None else terminal.requested.limit_kw
     if target_kw < min(reading.p_kw, law.size_kw):
         last_kw = min(last_kw, reading.p_kw)  # Above the output a limit does nothing, so skip that part.
-    limit_kw = _towards(target_kw, last_kw, watt_stride, _ARRIVED_KW * law.size_kw)
+    limit_kw = _towards(target_kw, last_kw, watt_stride, ARRIVED_KW * law.size_kw)
     return Setpoint(q_kvar, limit_kw if limit_kw < law.size_kw else None)
 
 

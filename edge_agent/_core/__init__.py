@@ -1,6 +1,7 @@
 """What every controller works with: readings, limits, the guard, effects and links. Free of I/O."""
 
 from edge_agent._core.effects import Apply, Effect, Notice, Send
+from edge_agent._core.following import Following
 from edge_agent._core.guard import HOLD_PERIODS, capability, guard
 from edge_agent._core.limits import POWER_MAX, Limits
 from edge_agent._core.link.channel import Role
@@ -11,17 +12,19 @@ from edge_agent._core.obedience import Obedience
 from edge_agent._core.phases import VoltageSpan, voltage_span
 from edge_agent._core.reading import ByPhase, Reading
 from edge_agent._core.setpoint import Capability, Setpoint, is_limited
-from edge_agent._core.terminal import Terminal
+from edge_agent._core.terminal import READINGS_KEPT, Terminal
 
 __all__ = [
     "HOLD_PERIODS",
     "POWER_MAX",
+    "READINGS_KEPT",
     "Apply",
     "Body",
     "ByPhase",
     "Capability",
     "Effect",
     "Envelope",
+    "Following",
     "Limits",
     "Links",
     "Notice",

@@ -26,6 +26,10 @@ class Following:
     def stuck(self) -> bool:
         return self._floor_kvar > -inf or self._ceiling_kvar < inf
 
+    def is_exact(self, tolerance_kvar: float) -> bool:
+        """Whether nothing has been learnt, or is about to be."""
+        return not (self.stuck or self._strikes) and abs(self._trim_kvar) <= tolerance_kvar
+
     def judge(self, setpoint_kvar: float, measured_kvar: float) -> None:
         """Compare a measurement with a set-point that has had time to act."""
         if measured_kvar < self._floor_kvar - _LIFTED * self._span_kvar:

@@ -11,7 +11,7 @@ from edge_agent._core.obedience import Obedience
 from edge_agent._core.reading import Reading
 from edge_agent._core.setpoint import Capability, Setpoint, is_limited
 
-_READINGS_KEPT = 16
+READINGS_KEPT = 16
 _FRESH = 1.5  # In periods, so that a device that reports once a period may be a little late.
 _PLAUSIBLE_MIN_PU, _PLAUSIBLE_MAX_PU = 0.5, 1.5  # Protection has long tripped outside this.
 _RAMP_PER_PERIOD = 0.125  # Of the range: four periods from nothing to one limit.
@@ -23,7 +23,7 @@ class Terminal:
         self.span_kvar = limits.q_max_kvar - limits.q_min_kvar
         self.following = Following(self.span_kvar)
         self.obedience = Obedience(limits.size_kw)
-        self.history: deque[tuple[float, Reading]] = deque(maxlen=_READINGS_KEPT)
+        self.history: deque[tuple[float, Reading]] = deque(maxlen=READINGS_KEPT)
         self.implausible = False  # Whether the newest reading was thrown away.
         self.asleep_since_s: float | None = None
         self.requested = Setpoint()  # The last request, after the guard and the ramp.

@@ -37,6 +37,10 @@ SetOption = Annotated[
 OutOption = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="Write the results into this directory.")
 ]
+FastOption = Annotated[
+    bool,
+    typer.Option("--fast", help="Work out what the agents would do on perfect links, with no messages."),
+]
 UsernameOption = Annotated[
     str | None, typer.Option("--username", metavar="NAME", help="Log in to the broker as this user.")
 ]

@@ -1,6 +1,13 @@
 """`peervolt simulate`."""
 
-from peervolt._commands.options import ControllerOption, OutOption, ScenarioArgument, SetOption, load
+from peervolt._commands.options import (
+    ControllerOption,
+    FastOption,
+    OutOption,
+    ScenarioArgument,
+    SetOption,
+    load,
+)
 
 
 def run(
@@ -8,6 +15,7 @@ def run(
     controller: ControllerOption = None,
     overrides: SetOption = None,
     out: OutOption = None,
+    fast: FastOption = False,
 ) -> None:
     """Run the deployment's own agents in virtual time. The same seed gives the same result.
 
@@ -16,14 +24,17 @@ def run(
     from peervolt._study import claim_results_dir, conclude, describe, note, progress, say
     from plant_sim._planning import plan_agents
     from plant_sim._results import step_count
+    from plant_sim._run.fast import require_fast
     from plant_sim._run.virtual import simulate
 
     loaded = load(scenario, controller, overrides)
     plan = plan_agents(loaded)
+    if fast:
+        require_fast(loaded, plan)
     out_dir = claim_results_dir(out, f"{loaded.name}-{plan.controller}")
     say(f"{loaded.name} with {plan.controller}: {describe(loaded)}")
     for text in plan.notes:
         note(text)
     with progress("steps", step_count(loaded)) as advance:
-        result = simulate(loaded, on_step=advance)
+        result = simulate(loaded, fast=fast, on_step=advance)
     conclude(result, out_dir, plan.notes)

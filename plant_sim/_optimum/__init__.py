@@ -3,7 +3,7 @@
 from plant_sim._optimum.assessment import OPTIMUM_INVERTERS_MAX, Assessment, Moment, assess, curtailed_kw
 from plant_sim._optimum.breaches import RATING_TOLERANCE, Breach, Breaches, breaches
 from plant_sim._optimum.central import Central
-from plant_sim._optimum.dispatch import Band
+from plant_sim._optimum.dispatch import Band, dispatch
 from plant_sim._optimum.feasibility import OperatingPoint, operating_times_s, survey
 from plant_sim._optimum.lockstep import LockStep
 from plant_sim._optimum.optimum import ac_slopes, find_optimum
@@ -23,6 +23,7 @@ __all__ = [
     "assess",
     "breaches",
     "curtailed_kw",
+    "dispatch",
     "find_optimum",
     "operating_times_s",
     "survey",

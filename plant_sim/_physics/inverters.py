@@ -70,7 +70,9 @@ class Inverters:
             if self._curtails:
                 self._limit_kw.set(index, limit_kw, until_s, now_s)
 
-    def apply_all(self, q_kvar: Floats, limit_kw: Floats | None, until_s: float, now_s: float) -> None:
+    def apply_all(
+        self, q_kvar: Floats, limit_kw: Floats | None, until_s: Floats | float, now_s: Floats | float
+    ) -> None:
         if limit_kw is None:
             limit_kw = self._no_limits_kw
         taken = self.awake & self.obeys & np.isfinite(q_kvar) & ~np.isnan(limit_kw)

@@ -34,22 +34,24 @@ class Lagged:
             self.values[index] = target
         self._targets[index], self._until_s[index] = target, until_s
 
-    def set_where(self, chosen: Mask, targets: Floats, until_s: float, now_s: float) -> None:
+    def set_where(
+        self, chosen: Mask, targets: Floats, until_s: Floats | float, now_s: Floats | float
+    ) -> None:
         """`set` for many at once."""
-        targets = np.minimum(np.maximum(targets if now_s < until_s else self.idle, self._low), self._high)
+        targets = np.minimum(np.maximum(np.where(now_s < until_s, targets, self.idle), self._low), self._high)
         if self._lag_s:
             self.advance(now_s)
         else:
             np.copyto(self.values, targets, where=chosen)
         np.copyto(self._targets, targets, where=chosen)
-        self._until_s[chosen] = until_s
+        np.copyto(self._until_s, until_s, where=chosen)
 
     def move_idle(self, idle: Floats, now_s: float) -> None:
         """Those without a valid target move with it at once."""
         self.values = np.where(now_s < self._until_s, self.values, self.values - self.idle + idle)
         self.idle = idle
 
-    def advance(self, time_s: float) -> None:
+    def advance(self, time_s: Floats | float) -> None:
         goals = np.where(time_s < self._until_s, self._targets, self.idle)
         if not self._lag_s:
             self.values = goals

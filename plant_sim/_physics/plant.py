@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from edge_agent._base import RunError
 from edge_agent._core import Reading, Setpoint
 from plant_sim._model import Event, Flow, Inverter, Load, Phasors, Scenario, Solution
-from plant_sim._physics.arrays import Floats
+from plant_sim._physics.arrays import Floats, Mask
 from plant_sim._physics.inverters import Inverters, Outputs
 from plant_sim._physics.powerflow import PowerFlow
 from plant_sim._physics.protection import Protection
-from plant_sim._physics.readings import Sensors
+from plant_sim._physics.readings import Sensed, Sensors
 from plant_sim._physics.reduced import quickest_flow
 from plant_sim._physics.state import GridState, Places
 
@@ -43,7 +43,7 @@ class Plant:
         self._count = len(inverters)
         self._device_index = {device.name: index for index, device in enumerate(devices)}
         self._events_played = 0
-        self._slip_s = 0.0  # The inverters' time less the scenario's.
+        self.slip_s = 0.0  # The inverters' time less the scenario's.
         self._inverters = Inverters(scenario)
         self._sensors = Sensors(scenario, self._inverters.may_curtail)
         self._places = Places(scenario, by_phase=by_phase)
@@ -81,17 +81,17 @@ class Plant:
         A demo may hold or skip the scenario's time. `elapsed_s` is then what passes for the inverters.
         """
         if elapsed_s is not None:
-            self._slip_s += self.time_s + elapsed_s - time_s
+            self.slip_s += self.time_s + elapsed_s - time_s
         events, first = self.scenario.events, self._events_played
         while self._events_played < len(events) and events[self._events_played].at_s <= time_s:
             self._play(events[self._events_played])
             self._events_played += 1
         self.time_s = max(self.time_s, time_s)
-        self._inverters.advance(self.time_s + self._slip_s)
+        self._inverters.advance(self.time_s + self.slip_s)
         self._follow_profiles()
         if self._protection:
             with suppress(PowerFlowError):  # Whoever asks for the state will hear of it.
-                self._protection.watch(self.state().v_pu, self.time_s + self._slip_s)
+                self._protection.watch(self.state().v_pu, self.time_s + self.slip_s)
         return list(events[first : self._events_played])
 
     def apply(self, index: int, setpoint: Setpoint, valid_for_s: float, now_s: float) -> None:
@@ -99,20 +99,28 @@ class Plant:
 
         The limit counts only where curtailing is allowed. A meter's index is taken, to no effect.
         """
-        now_s += self._slip_s
+        now_s += self.slip_s
         if index < self._count and math.isfinite(now_s + valid_for_s):
             self._inverters.apply(index, setpoint, now_s + valid_for_s, now_s)
 
-    def apply_all(self, q_kvar: Floats, limit_kw: Floats | None, valid_for_s: float, now_s: float) -> None:
-        """`apply` for every inverter at once. An infinite limit is none."""
-        now_s += self._slip_s
+    def apply_all(
+        self, q_kvar: Floats, limit_kw: Floats | None, valid_for_s: float, now_s: Floats | float
+    ) -> None:
+        """`apply` for every inverter at once, or each at its own time. An infinite limit is none."""
+        now_s = now_s + self.slip_s
         self._inverters.apply_all(q_kvar, limit_kw, now_s + valid_for_s, now_s)
 
     def readings(self) -> list[Reading]:
         """In the order of `Scenario.agents`."""
         state = self.state()
-        is_on = self.control_on and self.time_s >= self.scenario.control.start_s
-        return self._sensors.readings(state, self._inverters.awake & ~state.tripped & is_on)
+        return self._sensors.readings(state, self._enabled(state))
+
+    def sense(self) -> Sensed:
+        """`readings` as arrays."""
+        state = self.state()
+        return Sensed(
+            state, self._sensors.voltages_pu(state), self._enabled(state), self.time_s + self.slip_s
+        )
 
     def state(self) -> GridState:
         protection = self._protection
@@ -126,6 +134,10 @@ class Plant:
         limits_kw = None if limit_kw is None else np.asarray(limit_kw, dtype=float)
         outputs = self._inverters.outputs(self._offered_kw(), np.asarray(q_kvar, float), limits_kw, None)
         return GridState(outputs, self._solution(outputs), self._places, *self._no_trips)
+
+    def _enabled(self, state: GridState) -> Mask:
+        is_on = self.control_on and self.time_s >= self.scenario.control.start_s
+        return self._inverters.awake & ~state.tripped & is_on
 
     def _offered_kw(self) -> Floats:
         offered_kw: Floats = self._powers[: self._count] * self.sun_scale
@@ -152,7 +164,7 @@ class Plant:
         # The last factor is for powers that follow no profile.
         factors = np.concatenate([*(table.at(self.time_s) for table in self.scenario.profiles), [1]])
         self._powers = self._nominal * factors[self._profile]
-        self._inverters.follow_profiles(factors, self.time_s + self._slip_s)
+        self._inverters.follow_profiles(factors, self.time_s + self.slip_s)
 
     def _play(self, event: Event) -> None:
         if event.source_pu is not None:
@@ -168,7 +180,7 @@ class Plant:
         if event.obeys is not None:
             self._inverters.obeys[index] = event.obeys
         if event.asleep or event.obeys is False:
-            self._inverters.drop_setpoint(index, event.at_s + self._slip_s)
+            self._inverters.drop_setpoint(index, event.at_s + self.slip_s)
 
 
 def _why_it_diverges(fed_kva: Phasors) -> str:

@@ -1,6 +1,6 @@
 """What inverters and meters tell their agents: what they measure, and never what the sun offers."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,6 +8,15 @@ from edge_agent._core import Reading
 from plant_sim._model import Scenario
 from plant_sim._physics.arrays import Floats, Mask
 from plant_sim._physics.state import GridState, highest, lowest
+
+
+class Sensed(NamedTuple):
+    """Everyone's readings as arrays."""
+
+    state: GridState
+    v_phases_pu: Floats  # By agent and phase, with noise.
+    enabled: Mask
+    time_s: float  # It goes on while the scenario's time is held.
 
 
 class Sensors:

@@ -11,12 +11,13 @@ from plant_sim._planning.plan import (
     on_gateways,
     plan_agents,
 )
-from plant_sim._planning.sensitivity import reactance_matrix, require_dense_size
+from plant_sim._planning.sensitivity import DENSE_INVERTERS_MAX, reactance_matrix, require_dense_size
 
 __all__ = [
     "ALL_CONTROLLERS",
     "BASE_KVA",
     "CENTRAL",
+    "DENSE_INVERTERS_MAX",
     "ROUNDS_MIN",
     "SOURCE",
     "Network",

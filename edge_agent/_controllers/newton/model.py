@@ -74,7 +74,7 @@ class ModelCheck:
         ]
         if self._wiring:
             by_phase = [per_rise * rise for rise in self._rises_if_on_each_phase(rises, tree)]
-            self._wiring.learn(by_phase, measured[0], now)
+            self._wiring.learn(by_phase, measured[0], now.error_pu, now.unrest_pu)
             self._wiring.judge(scale)
         return now._replace(v_pu=self._estimates_pu)
 

@@ -8,7 +8,6 @@ moved to the likeliest phase would now and then lead a whole street astray.
 """
 
 from edge_agent._controllers.newton.cables import Vector
-from edge_agent._controllers.newton.sampling import Sample
 from edge_agent._controllers.newton.springs import bounded
 
 _TELLING_PU = 5e-5
@@ -30,14 +29,14 @@ class Wiring:
         self._measured = self._disturbed = 0.0  # Sums of squares, like `_predicted`.
         self._cross, self._predicted = [0.0] * 3, [0.0] * 3
 
-    def learn(self, predicted_pu: Vector, measured_pu: float, sample: Sample) -> None:
+    def learn(self, predicted_pu: Vector, measured_pu: float, error_pu: float, unrest_pu: float) -> None:
         """`predicted_pu` is the change that the device would have seen on each phase."""
-        noise_pu = _NOISE_IN_SIGMAS * sample.error_pu
+        noise_pu = _NOISE_IN_SIGMAS * error_pu
         if max(map(abs, predicted_pu)) < _TELLING_PU + noise_pu:
             return
         self._changes += 1
         self._measured = _FADING * self._measured + measured_pu * measured_pu
-        self._disturbed = _FADING * self._disturbed + noise_pu**2 + sample.unrest_pu**2
+        self._disturbed = _FADING * self._disturbed + noise_pu**2 + unrest_pu**2
         for phase, change_pu in enumerate(predicted_pu):
             self._cross[phase] = _FADING * self._cross[phase] + change_pu * measured_pu
             self._predicted[phase] = _FADING * self._predicted[phase] + change_pu * change_pu

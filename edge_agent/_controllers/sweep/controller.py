@@ -26,7 +26,7 @@ from edge_agent._controllers.tree.noise import NoiseFilter
 from edge_agent._core import Setpoint
 from edge_agent._wire import Shortfall
 
-_NEGLIGIBLE = 2e-3  # Of the range.
+NEGLIGIBLE = 2e-3  # Of the range.
 
 _Step = Step[LocalTree]
 
@@ -122,7 +122,7 @@ class Sweep(TreeController[LocalTree]):
         terminal, plan_kvar = self._ports.terminal, self._iterate.plan_kvar
         move_kvar = plan_kvar - terminal.requested.q_kvar
         self._move_before_kvar, self._last_move_kvar = self._last_move_kvar, move_kvar
-        if abs(move_kvar) <= _NEGLIGIBLE / 10 * terminal.span_kvar or self._resting:
+        if abs(move_kvar) <= NEGLIGIBLE / 10 * terminal.span_kvar or self._resting:
             stride = 1.0  # Reach zero or a limit exactly, and not only in the long run.
         self._ports.decide(Setpoint(plan_kvar - (1 - stride) * move_kvar), now_s)
 
@@ -136,5 +136,5 @@ class Sweep(TreeController[LocalTree]):
             swing_norm=wire(self._move_before_kvar**2),
             worst=Shortfall(place=self._ports.name, by_pu=by_pu) if by_pu else None,
             wound=self._verdict.wound,
-            idle=abs(terminal.requested.q_kvar) <= _NEGLIGIBLE * terminal.span_kvar,
+            idle=abs(terminal.requested.q_kvar) <= NEGLIGIBLE * terminal.span_kvar,
         )

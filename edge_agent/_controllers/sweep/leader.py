@@ -18,16 +18,16 @@ _CAUTION = 10
 _LEAP = 10
 _DUAL_FALL = 0.05
 
-_STRIDE_MAX = 0.7  # A full stride rings if the grid is twice as weak as agents believe.
+STRIDE_MAX = 0.7  # A full stride rings if the grid is twice as weak as agents believe.
 
-_SHORTFALL_MIN_PU = 1e-4
-_RELIEF_DOUBT = 3
+SHORTFALL_MIN_PU = 1e-4
+RELIEF_DOUBT = 3
 
 
 class Leader:
     def __init__(self, period_s: float) -> None:
         self.pace = Pace(period_s)
-        self._stride = Stride(_STRIDE_MAX)
+        self._stride = Stride(STRIDE_MAX)
         self._infeasible = False
         self._saturated_share = _BOLDEST
         self.begin(-inf)
@@ -110,7 +110,7 @@ class Leader:
 
     def _is_surely_infeasible(self, tally: Tally, noise_pu: float) -> bool:
         # The reactances may be wrong, so the first claim waits until little is left to try.
-        doubt = 1 if self._infeasible else _RELIEF_DOUBT
+        doubt = 1 if self._infeasible else RELIEF_DOUBT
         beyond_relief = tally.violation - doubt * max(0.0, tally.relief)
-        within_noise = (_SHORTFALL_MIN_PU + noise_pu) * tally.weight
+        within_noise = (SHORTFALL_MIN_PU + noise_pu) * tally.weight
         return tally.proves_infeasible and beyond_relief > within_noise

@@ -19,7 +19,7 @@ from edge_agent._controllers.tree.pacing import Pace
 from edge_agent._core import Setpoint
 
 # Times, in periods.
-_WAKE_DELAY = 0.25  # So that everyone has a reading of whatever woke the first.
+WAKE_DELAY = 0.25  # So that everyone has a reading of whatever woke the first.
 _WAKE_GAP = 0.5
 _OVERDUE = 1.5
 _STEP_MAX = 8.0
@@ -152,7 +152,7 @@ class TreeController(Controller[TreeMessage], Generic[Tree]):
     def _wake(self, now_s: float) -> None:
         period_s, parent = self._ports.period_s, self._family.parent
         if parent is None and self._resting:
-            self.deadline_s = max(self._pace.next_step_s, now_s + _WAKE_DELAY * period_s)
+            self.deadline_s = max(self._pace.next_step_s, now_s + WAKE_DELAY * period_s)
             self._resting = False
         elif parent is not None and now_s - self._woke_s >= _WAKE_GAP * period_s:
             self._woke_s = now_s

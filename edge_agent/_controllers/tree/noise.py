@@ -10,10 +10,10 @@ from statistics import fmean, median
 
 from edge_agent._core import Reading
 
-_MEDIAN_STEP_IN_SIGMAS = 0.954  # Of the difference between two independent normal values.
-_SAME_IN_SIGMAS = 4.5
+MEDIAN_STEP_IN_SIGMAS = 0.954  # Of the difference between two independent normal values.
+SAME_IN_SIGMAS = 4.5
 _GAIN_MIN = 0.25
-_STEPS_TO_LEARN = 4
+STEPS_TO_LEARN = 4
 
 
 class NoiseFilter:
@@ -42,7 +42,7 @@ class NoiseFilter:
         for index in range(len(history) - 2, -1, -1):
             taken_s, reading = history[index]
             before_settling = now_s - taken_s > settled_s
-            before_a_change = abs(voltages_pu[index] - voltages_pu[-1]) > _SAME_IN_SIGMAS * self.noise_pu
+            before_a_change = abs(voltages_pu[index] - voltages_pu[-1]) > SAME_IN_SIGMAS * self.noise_pu
             if before_settling or before_a_change:
                 break
             window.append(reading)
@@ -51,8 +51,8 @@ class NoiseFilter:
     def _learn_noise(self, voltages_pu: list[float]) -> None:
         # The median overlooks the few steps that are real changes.
         steps_pu = [abs(before - after) for before, after in pairwise(voltages_pu)]
-        if len(steps_pu) >= _STEPS_TO_LEARN:
-            self.noise_pu += (median(steps_pu) / _MEDIAN_STEP_IN_SIGMAS - self.noise_pu) / 2
+        if len(steps_pu) >= STEPS_TO_LEARN:
+            self.noise_pu += (median(steps_pu) / MEDIAN_STEP_IN_SIGMAS - self.noise_pu) / 2
 
     def _blend(self, mean_pu: float, error_pu: float) -> float:
         """Follow a real change at once, and a surprise that noise could explain only in part."""

@@ -1,7 +1,6 @@
 """The deployment's own agents against the plant, in virtual time. One seed gives one result."""
 
 import heapq
-import random
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import count
@@ -13,12 +12,11 @@ from edge_agent._core import Apply, Effect, Send
 from edge_agent._wire import Mode, Status
 from plant_sim._model import ControllerName, Event, Scenario
 from plant_sim._optimum import Central
-from plant_sim._physics import READINGS_PER_PERIOD, GridState, Plant
+from plant_sim._physics import READINGS_PER_PERIOD, GridState, Plant, gateway_clocks
 from plant_sim._planning import plan_agents
 from plant_sim._results import Recorder, Run, step_count
+from plant_sim._run.fast import FastSimulation
 from plant_sim._run.virtual.links import VirtualLinks
-
-_DRIFT_MAX = 1e-4  # A cheap crystal.
 
 
 @dataclass(slots=True)
@@ -47,17 +45,16 @@ class Simulation:
         self.plant = Plant(scenario)
         self.links = links or VirtualLinks(scenario.imperfections)
         self.time_s = -inf
-        self._random = random.Random(f"gateways {scenario.imperfections.seed}")
+        clocks, self._random = gateway_clocks(scenario)
         self._queue: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._order = count()
         self._broker_up = True
         self._central = Central(scenario) if self.plan.controller == "central" else None
         self._gateways: dict[str, _Gateway] = {}
         for index, (name, config) in enumerate(self.plan.configs.items()):
-            rate = 1 + self._random.uniform(-_DRIFT_MAX, _DRIFT_MAX)
-            self._gateways[name] = _Gateway(index, config, self._random.uniform(0, 1e4), rate)
-            phase = self._random.uniform(0.02, 0.98)
-            self._at(-phase * scenario.control.period_s, self._boot, self._gateways[name])
+            rate, offset_s, boots_s = clocks[index]
+            self._gateways[name] = _Gateway(index, config, offset_s, rate)
+            self._at(boots_s, self._boot, self._gateways[name])
         for event in scenario.events:
             self._at(event.at_s, self._play, event)
 
@@ -166,14 +163,19 @@ class Simulation:
                 self._tell_of_broker(gateway)
 
 
-def simulate(scenario: Scenario, *, on_step: Callable[[], object] | None = None) -> Run:
-    """Play a scenario in virtual time. `on_step` is called after each step, for a progress bar."""
-    simulation = Simulation(scenario)
+def simulate(scenario: Scenario, *, fast: bool = False, on_step: Callable[[], object] | None = None) -> Run:
+    """Play a scenario in virtual time. `on_step` is called after each step, for a progress bar.
+
+    With `fast` no messages are sent: the outcome on perfect links is worked out for the whole feeder at once.
+    """
+    simulation = FastSimulation(scenario) if fast else Simulation(scenario)
     recorder = Recorder(scenario, simulation.plan.controller)
     for state in simulation.steps():
         recorder.sample(simulation.time_s, state, simulation.modes, simulation.multipliers)
         if on_step:
             on_step()
+    if isinstance(simulation, FastSimulation):
+        return recorder.finish(link_messages=0, link_bytes=0)
     return recorder.finish(link_messages=simulation.links.messages, link_bytes=simulation.links.bytes)
 
 
