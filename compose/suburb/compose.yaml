@@ -72,7 +72,7 @@ services:
     build: {context: ../.., dockerfile: compose/plant.Dockerfile}
     pull_policy: build
     command: >-
-      plant-sim run suburb --repeat --speed 31 --health-file /tmp/alive
+      plant-sim run suburb --repeat --speed 20 --health-file /tmp/alive
       --broker mqtt://broker:1883 --allow-plaintext --username plant --password-file /run/secret/password
     volumes:
       - secret-plant:/run/secret:ro

@@ -55,7 +55,7 @@ class Stint(Wire):
     sun: float
     from_s: float  # The scenario's time, which stands still in a pause.
     to_s: float
-    lasted_s: float = 0
+    lasted_s: float = 0  # Zero while control is given time to settle.
     available_kwh: float = 0
     lost_kwh: float = 0
     worst_share: float = 0  # Of its own energy, for the house that lost most of that.

@@ -16,7 +16,7 @@ _REAL_PERIOD_MIN_S = 0.25  # Below it, a hiccup of the machine looks like a dead
 _MESSAGE_S = {"mosquitto": 0.0015, "amqtt": 0.003}
 _ROUND_MESSAGE_S = 0.001  # On either broker: rounds that do not fit are left out, and little is lost.
 _OTHER_MESSAGES_PER_AGENT = READINGS_PER_PERIOD + 6  # Set-point, status, orders and a sweep.
-_LAP_MESSAGES_PER_AGENT = 16  # Solving for watts too takes several laps, in a third of the period.
+_LAP_MESSAGES_PER_AGENT = 30  # Solving for watts too takes several laps, in a third of the period.
 _SUNSPEC_REAL_PERIOD_MIN_S = 0.5
 _AGENT_MB = 30  # Not counting pages that agents share.
 

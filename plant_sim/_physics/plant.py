@@ -45,6 +45,8 @@ class Plant:
         self._events_played = 0
         self.slip_s = 0.0  # The inverters' time less the scenario's.
         self._inverters = Inverters(scenario)
+        sizes_kw = [inverter.size_kw for inverter in inverters]
+        self._peak_kw = np.where(self._inverters.may_curtail, sizes_kw, np.inf)
         self._sensors = Sensors(scenario, self._inverters.may_curtail)
         self._places = Places(scenario, by_phase=by_phase)
         self._protection = Protection(self._count, scenario.trip_pu) if scenario.trip_pu else None
@@ -140,7 +142,10 @@ class Plant:
         return self._inverters.awake & ~state.tripped & is_on
 
     def _offered_kw(self) -> Floats:
-        offered_kw: Floats = self._powers[: self._count] * self.sun_scale
+        own_kw = self._powers[: self._count]
+        offered_kw: Floats = own_kw * self.sun_scale
+        if self.sun_scale > 1:  # Past its peak an inverter would seem to ignore its limit.
+            offered_kw = np.minimum(offered_kw, np.maximum(own_kw, self._peak_kw))
         return offered_kw
 
     def _solution(self, outputs: Outputs) -> Solution:

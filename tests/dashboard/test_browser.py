@@ -180,7 +180,7 @@ def test_a_visitor_compares_what_houses_lose_until_the_broker_sticks(page, tmp_p
         def settled_loss_kw(controller):
             press(page, controller)
             row = page.locator("#stints tbody tr").first
-            expect(row).to_contain_text(re.compile(f"^{controller}.*([3-9]|\\d\\d) min at 10 h"))
+            expect(row).to_contain_text(re.compile(f"^{controller}.*(\\d\\d s|\\d min) at 10 h"))
             says(page, "^In band$")
             expect(page.locator("#house-list li", has_text="far")).to_contain_text("limited for the voltage")
             return float(re.search(r"back (\S+) kW", page.locator("#detail").inner_text())[1])

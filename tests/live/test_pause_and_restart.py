@@ -69,6 +69,7 @@ def test_each_of_a_visitors_settings_has_its_own_account_of_energy():
     def spend(time_s):
         director.stints.add(plant, plant.state(), director.controller, time_s)
 
+    spend(100)  # Settling, which is not counted.
     plant.apply(2, Setpoint(0, 4), 30, 0)
     spend(1800)
     for sun in (0.9, 0.8):  # A slider on its way.
@@ -76,12 +77,20 @@ def test_each_of_a_visitors_settings_has_its_own_account_of_energy():
         spend(2)
     plant.advance(60)
     director.obey(Command(sun=1.0, control=False))
+    spend(100)
     spend(360)
     told = demo_state(Stage("boot", "running", [], 0, 1), director, plant.state())
     limited, free = DemoState.decode(told.encode()).stints
     assert (limited.controller, limited.outside_s, free.controller, free.outside_s) == ("droop", 0, None, 360)
     assert (limited.available_kwh, limited.lost_kwh, limited.worst_share) == pytest.approx((7.5, 3, 0.6))
     assert (free.available_kwh, free.lost_kwh) == pytest.approx((1.5, 0))
+
+
+def test_more_sun_takes_no_inverter_past_the_peak_that_its_limit_is_a_share_of():
+    for curtail, expected_kw in (("true", 12), ("false", 20)):
+        plant = Plant(load_scenario("syslab", [f"control.curtail={curtail}", "inverters.battery.peak_kw=12"]))
+        plant.sun_scale = 2
+        assert plant.state().p_kw[2] == expected_kw
 
 
 @pytest.mark.parametrize(("name", "text"), [("syslab", "battery at 50 %"), ("street", "sun at 50 %")])

@@ -3,6 +3,7 @@
 import { set, svg, sync, write } from "./dom.js";
 import { linkText } from "./format.js";
 
+const LABELLED_MAX = 8;
 const MOVING_MAX = 24; // Moving dashes repaint the whole diagram.
 
 export const isBroken = ({ state }) => state === "cut" || state === "down";
@@ -13,6 +14,7 @@ export const isTangle = (links, agents) => links.length > Math.max(1.5 * agents.
 export function drawLinks({ linkLayer, pointOf, shape, width }, { links, agents }, selected) {
   const isThinned = isTangle(links, agents);
   const isRoomy = shape.kind === "roomy" && !isThinned;
+  const isLabelled = isRoomy && links.length <= LABELLED_MAX;
   if (isThinned) links = links.filter(({ ends, state }) => ends.includes(selected) || state === "cut");
   linkLayer.classList.toggle("moving", links.length <= MOVING_MAX);
   sync(
@@ -31,7 +33,7 @@ export function drawLinks({ linkLayer, pointOf, shape, width }, { links, agents 
       set(group, { class: isRoomy || (!isThinned && link.ends.includes(selected)) ? null : "faint" });
       set(line, { class: link.state, "stroke-width": (isThinned ? thickness / 2 : thickness).toFixed(1) });
       set(label.firstChild, { d: isBroken(link) ? "M-4-4l8 8m0-8l-8 8" : null });
-      write(set(label.lastChild, { y: isBroken(link) ? 18 : 4 }), isRoomy ? linkText(link) : "");
+      write(set(label.lastChild, { y: isBroken(link) ? 18 : 4 }), isLabelled ? linkText(link) : "");
       write(title, `${link.ends.join(" – ")}: ${linkText(link)}`);
     },
   );

@@ -63,12 +63,13 @@ export function showStints() {
 
 function cellsOf(stint) {
   const { controller, sun, from_s, to_s, lasted_s, available_kwh, lost_kwh, worst_share, outside_s } = stint;
+  if (!lasted_s) return [controller ?? "no control", "settling…", "", "", percent(sun), ""];
   const when = from_s === to_s ? "at" : "from";
   return [
     controller ?? "no control",
     `${percent(available_kwh ? lost_kwh / available_kwh : 0, 1)} · ${fixed(lost_kwh, 1)} kWh`,
     percent(worst_share),
-    percent(lasted_s ? outside_s / lasted_s : 0),
+    percent(outside_s / lasted_s),
     percent(sun),
     `${duration(lasted_s)} ${when} ${span(from_s)}`,
   ];

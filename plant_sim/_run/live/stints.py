@@ -11,7 +11,8 @@ from plant_sim._physics import GridState, Plant
 from plant_sim._results import BAND_TOLERANCE_PU, excess_pu
 
 _KEPT = 5
-_PERIODS_MIN = 5  # A shorter one is a slider on its way, and would push out those that tell something.
+# Not counted. A switch restarts the agents, and a visitor's brief look would show little but their start.
+_SETTLING_PERIODS = 10
 
 
 class Stints:
@@ -20,6 +21,7 @@ class Stints:
         self._scenario = scenario
         self._ended: deque[Stint] = deque(maxlen=_KEPT)
         self._present: Stint | None = None
+        self._settled_for_s = 0.0
         self._available_kwh, self._lost_kwh = np.zeros((2, len(scenario.inverters)))
 
     @property
@@ -27,16 +29,20 @@ class Stints:
         return [*self._ended, self._present] if self._present else list(self._ended)
 
     def end(self) -> None:
-        if self._present and self._present.lasted_s >= _PERIODS_MIN * self._scenario.control.period_s:
+        if self._present and self._present.lasted_s:
             self._ended.append(self._present)
-        self._present = None
+        self._present, self._settled_for_s = None, 0.0
         self._available_kwh[:] = self._lost_kwh[:] = 0
 
     def add(self, plant: Plant, state: GridState, controller: str, lasting_s: float) -> None:
         if not self.can_lose_energy:
             return
         now_s, acting = plant.time_s, controller if plant.control_on else None
-        stint = self._present or Stint(controller=acting, sun=plant.sun_scale, from_s=now_s, to_s=now_s)
+        if self._present is None or self._settled_for_s < _SETTLING_PERIODS * self._scenario.control.period_s:
+            self._present = Stint(controller=acting, sun=plant.sun_scale, from_s=now_s, to_s=now_s)
+            self._settled_for_s += lasting_s
+            return
+        stint = self._present
         self._available_kwh += np.maximum(state.available_kw, 0) * lasting_s / 3600
         self._lost_kwh += np.maximum(state.available_kw - state.p_kw, 0) * lasting_s / 3600
         sunlit = self._available_kwh > 0
@@ -45,7 +51,6 @@ class Stints:
         stint.available_kwh, stint.lost_kwh = float(self._available_kwh.sum()), float(self._lost_kwh.sum())
         stint.worst_share = float((self._lost_kwh[sunlit] / self._available_kwh[sunlit]).max(initial=0))
         stint.outside_s += lasting_s * self._breaks_a_limit(state)
-        self._present = stint
 
     def _breaks_a_limit(self, state: GridState) -> bool:
         is_out_of_band = (excess_pu(self._scenario, state.agent_v_phases_pu) > BAND_TOLERANCE_PU).any()
