@@ -86,6 +86,13 @@ class Law(NamedTuple):
     def limit_kw(self, v_high_pu: Values) -> Values:
         return self.size_kw - self.cut_kw * _progress(v_high_pu, self.knee_pu, self.end_pu)
 
+    def release_kw(self, v_high_pu: Values) -> Values:
+        """How far above the size the slope would be, if it went on below the knee.
+
+        To aim there lifts a limit in a few periods once its cause has gone, at no higher loop gain.
+        """
+        return self.steepest_kw_per_pu * (self.knee_pu - v_high_pu) * (v_high_pu < self.knee_pu)
+
     @property
     def steepest_kvar_per_pu(self) -> Values:
         injecting = self.inject_kvar / (self.dead_low_pu - self.full_low_pu)

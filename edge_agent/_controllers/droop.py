@@ -13,7 +13,8 @@ ARRIVED_KW = 1e-5
 
 def follow_curve(config: DroopConfig, terminal: Terminal, reading: Reading, period_s: float) -> Setpoint:
     """The next set-point: one period's move from the last one towards the curve."""
-    law = Law.fitted(CURVES[config.curve], terminal.limits)
+    curve = CURVES[config.curve]
+    law = Law.fitted(curve, terminal.limits)
     var_stride, watt_stride = strides(config, period_s)
     target_kvar = law.q_kvar(reading.v_pu, reading.v_low_pu or reading.v_pu)
     q_kvar = _towards(target_kvar, terminal.requested.q_kvar, var_stride, ARRIVED_KVAR * terminal.span_kvar)
@@ -21,6 +22,8 @@ def follow_curve(config: DroopConfig, terminal: Terminal, reading: Reading, peri
         return Setpoint(q_kvar)
 
     target_kw = law.limit_kw(reading.v_pu)
+    if curve.follows_band:  # A standard's curve keeps the standard's pace.
+        target_kw += law.release_kw(reading.v_pu)
     last_kw = law.size_kw if terminal.requested.limit_kw is None else terminal.requested.limit_kw
     if target_kw < min(reading.p_kw, law.size_kw):
         last_kw = min(last_kw, reading.p_kw)  # Above the output a limit does nothing, so skip that part.

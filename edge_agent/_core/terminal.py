@@ -32,6 +32,8 @@ class Terminal:
         self._period_s = period_s
         size_kva = max(self.span_kvar, limits.rating_kva or 0, limits.size_kw)
         self._q_plausible_kvar = 10 + 3 * size_kva if size_kva else POWER_MAX  # A meter has no size.
+        is_sized = limits.rating_kva or limits.curtail
+        self._p_plausible_kw = self._q_plausible_kvar if is_sized else POWER_MAX
         self._ramping = False
         self._judge_after_s = inf
         self._obey_after_s = -inf
@@ -110,7 +112,7 @@ class Terminal:
         v_pu, p_kw, q_kvar, _, v_low_pu, q_min_kvar, q_max_kvar, v_phases_pu, p_phases, q_phases, *_ = reading
         return (
             _PLAUSIBLE_MIN_PU <= (v_pu if v_low_pu is None else v_low_pu) <= v_pu <= _PLAUSIBLE_MAX_PU
-            and -POWER_MAX <= p_kw <= POWER_MAX
+            and -self._p_plausible_kw <= p_kw <= self._p_plausible_kw
             and -self._q_plausible_kvar <= q_kvar <= self._q_plausible_kvar
             and (q_min_kvar is None or -inf < q_min_kvar < inf)
             and (q_max_kvar is None or -inf < q_max_kvar < inf)

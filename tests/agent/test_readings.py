@@ -3,7 +3,7 @@ import math
 import pytest
 from support.wiring import Bench, agent_config, pair
 
-from edge_agent._core.reading import Reading
+from edge_agent._core import Limits, Reading, Terminal
 
 
 @pytest.mark.parametrize("controller", ["paper", "sweep", "droop"])
@@ -27,6 +27,13 @@ def test_a_reading_that_is_missing_or_absurd_is_not_acted_on(controller, reading
     bench.run(5)
     assert (bench.applied["b"], bench.agents["b"].mode) == ([], "off")
     assert {effect.q_kvar for effect in bench.applied["a"]} == {0}
+
+
+def test_a_power_far_past_the_rating_is_absurd():
+    terminal = Terminal(Limits(q_min_kvar=-4, q_max_kvar=4, rating_kva=10), period_s=10)
+    terminal.take(Reading(1.0, 11, 0), now_s=0)
+    terminal.take(Reading(1.0, 65.535, 0), now_s=1)  # A register's "no value", in watts.
+    assert terminal.latest(1).p_kw == 11
 
 
 def test_setpoints_stop_when_the_last_reading_is_stale():
