@@ -10,6 +10,7 @@ from support.newton_problems import TYPICAL_KW, Feeder, random_problem
 
 from edge_agent._controllers.newton import problem as rules
 from edge_agent._controllers.newton.solver import barrier_for
+from edge_agent._controllers.newton.terms import FALL_FREELY, KEPT
 
 problems = st.builds(
     random_problem,
@@ -100,6 +101,8 @@ def dense_pass(feeder, barrier):
         hessian += spring.multiplier * matrix.T @ matrix
         slope += spring.multiplier * (now - around) @ matrix
     free = np.flatnonzero(high > low)
+    sizes_kw = np.array([own.inverter.size_kw if own.inverter else 0 for own in problem.situations])
+    low[::2] = np.maximum(low[::2], KEPT * point[::2] - FALL_FREELY * sizes_kw)
     point[free] -= np.linalg.solve(hessian[np.ix_(free, free)], slope[free])
     return np.clip(point, low, high)
 

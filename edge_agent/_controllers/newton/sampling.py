@@ -126,8 +126,16 @@ class Sampler:
         if q_max_kvar - q_min_kvar <= NARROW * size_kw:
             q_min_kvar = q_max_kvar = (q_min_kvar + q_max_kvar) / 2
         box = p_min_kw, p_max_kw, q_min_kvar, q_max_kvar
-        traits = size_kw, range_kvar, self.shares, limits.rating_kva, self._config.sharing
-        return Inverter(sample.p_kw, sample.q_kvar, *box, *traits)
+        return Inverter(
+            sample.p_kw,
+            sample.q_kvar,
+            *box,
+            size_kw,
+            range_kvar,
+            self.shares,
+            limits.rating_kva,
+            self._config.sharing,
+        )
 
     def sun(self, reading: Reading, now_s: float) -> Sun:
         limits, p_kw = self._terminal.limits, reading.p_kw

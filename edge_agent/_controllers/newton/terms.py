@@ -15,6 +15,10 @@ from edge_agent._controllers.newton.springs import Bowl, Spring, bounded
 STILL_PU = 5e-4
 STILL_SHARE = 0.02
 
+# The cost of watts steepens as they fall, so a pass overshoots downwards, and the way back is slow.
+# It must keep this share of the plan, less this share of the size.
+KEPT, FALL_FREELY = 0.5, 0.02
+
 
 class Term:
     point: tuple[float, ...]
@@ -71,7 +75,8 @@ class InverterTerm(Term):
             self.springs[name].settle(by_p * move_kw + by_q * move_kvar, barrier)
         curved_move = hypot(move_kw, move_kvar) if "rating" in self.springs else abs(move_kw)
         self.is_moving = curved_move > STILL_SHARE * self.inverter.size_kw
-        self.point = self._within_box(p_kw + move_kw, q_kvar + move_kvar)
+        lowest_kw = KEPT * p_kw - FALL_FREELY * self.inverter.size_kw
+        self.point = self._within_box(max(p_kw + move_kw, lowest_kw), q_kvar + move_kvar)
 
     def _within_box(self, p_kw: float, q_kvar: float) -> tuple[float, float]:
         box = self.inverter
