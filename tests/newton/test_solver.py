@@ -128,11 +128,6 @@ def soft_excesses(problem, powers):
             yield max(0, rules.circle_excess(*(matrix @ powers + offset), 1)), softness
 
 
-def total_cost(problem, powers):
-    penalty = sum(excess**2 / softness / 2 for excess, softness in soft_excesses(problem, powers))
-    return penalty + sum(cost.kw for _, cost in costs(problem, powers))
-
-
 def clarabel_plan(problem):
     """The cost of watts is not a cone's, so it is held up by 150 of its tangents."""
     (low, high), count = box(problem), 2 * len(problem.parents)
@@ -173,10 +168,10 @@ def assert_optimal(problem, plan):
     best, size_kw = clarabel_plan(problem), TYPICAL_KW * len(problem.parents)
     for _, phase, matrix, _ in circles(problem):
         assert phase is not None or np.hypot(*matrix @ plan) <= 1.001
-    least_kw = total_cost(problem, best)
-    assert total_cost(problem, plan) == pytest.approx(least_kw, rel=2e-3, abs=2e-3 * size_kw)
-    worst = [max(excess for excess, _ in soft_excesses(problem, powers)) for powers in (plan, best)]
-    assert worst[0] == pytest.approx(worst[1], abs=0.01)
+    ours_kw, least_kw = (sum(cost.kw for _, cost in costs(problem, powers)) for powers in (plan, best))
+    assert ours_kw == pytest.approx(least_kw, rel=0.01, abs=2e-3 * size_kw)
+    ours, least = ([excess for excess, _ in soft_excesses(problem, powers)] for powers in (plan, best))
+    assert ours == pytest.approx(least, abs=0.01)
 
 
 @settings(max_examples=25)

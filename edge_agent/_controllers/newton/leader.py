@@ -41,7 +41,7 @@ class Leader:
         self.scale = self.scale._replace(factor=scale)
         self._began_s, self._cut_off = now_s, cut_off
         self._laps = self._passes = 0
-        self._spares = False
+        self._spares = self._is_rescaled = False
 
     def start(self, *, stirred: bool, now_s: float) -> Start:
         self.pace.end_lap(now_s)
@@ -54,8 +54,8 @@ class Leader:
         lap_s = self.pace.end_lap(now_s)
         self._laps += 1
         if self._laps == 1:
-            is_rescaled = self._learn_scale(tally.fit)
-            if is_rescaled and self._start == "warm":
+            self._is_rescaled = self._learn_scale(tally.fit)
+            if self._is_rescaled and self._start == "warm":
                 return self._restart("lifted")
         if self._passes == 0:
             is_needless = self._laps == 1 and not tally.busy
@@ -100,7 +100,8 @@ class Leader:
         self.pace.end_step(applied_s)
         is_idle = self._passes == 0 or not tally.busy
         is_calm = tally.swing_norm < _SWING_MIN_PU**2
-        swing = 0.0 if is_calm else tally.swing
+        is_explained = self._is_rescaled and not self._cut_off  # The wrong scale has been mended.
+        swing = 0.0 if is_calm or is_explained else tally.swing
         self._stride.adapt(swing, tally.swing_norm, idle=is_calm, cut_off=self._cut_off)
         # The model may be wrong, so a shortfall is announced only once all has been tried.
         is_sure, self._had_shortfall = self._had_shortfall, tally.worst is not None

@@ -49,7 +49,8 @@ class ModelCheck:
         self._moved = 0.0, 0.0
         if sample and before and sample.taken_s - before.taken_s < COMPARABLE * self._period_s:
             self._before = before
-            self._moved = sample.p_kw - before.p_kw, sample.q_kvar - before.q_kvar
+            if not self._sampler.is_meter:  # What flows past a meter has been counted where it was fed in.
+                self._moved = sample.p_kw - before.p_kw, sample.q_kvar - before.q_kvar
         return [change * share for change in self._moved for share in self._sampler.shares]
 
     def compare(self, rises: Vector, scale: float, tree: LocalTree) -> Sample | None:

@@ -22,6 +22,8 @@ ROOM_MAX = 2.0
 
 SCALE_MIN, SCALE_MAX = 0.35, 3.0
 _TELLING_PU = 0.002  # A smaller predicted change is lost among the loads' own.
+_ABSURD_PU = 0.3
+_EVIDENCE_MAX = 0.05  # So that one false report cannot outweigh many true ones.
 _FADING = 0.8
 _WELL_EXPLAINED = 0.95
 _LOWERING_MAX = 0.9
@@ -85,14 +87,14 @@ class Scale(NamedTuple):
     evidence: float = 0.0
 
     def learn(self, fit: Fit) -> "Scale":
-        if fit.largest_pu < _TELLING_PU or fit.cross <= 0 or fit.predicted <= 0:
+        if not _TELLING_PU <= fit.largest_pu <= _ABSURD_PU or fit.cross <= 0 or fit.predicted <= 0:
             return self
         evidence = _FADING * self.evidence + fit.predicted
         factor = (_FADING * self.evidence * self.factor + fit.cross) / evidence
         # Too low a scale overshoots, and too high a one is only slow. Switching loads pull it down.
         if fit.cross * fit.cross < _WELL_EXPLAINED * fit.predicted * fit.measured:
             factor = max(factor, _LOWERING_MAX * self.factor)
-        return Scale(max(SCALE_MIN, min(factor, SCALE_MAX)), evidence)
+        return Scale(max(SCALE_MIN, min(factor, SCALE_MAX)), min(evidence, _EVIDENCE_MAX))
 
 
 def blend(expected_pu: Values, mean_pu: Values, error_pu: Values) -> Values:

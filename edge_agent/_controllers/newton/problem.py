@@ -14,8 +14,8 @@ a solution, and a limit that stays broken is the shortfall.
 | the band, on a measured phase   | distance / VOLTAGE_UNIT_PU  | size on that phase   | `softness(typical)`|
 | a metered rating, on each phase | `circle_excess`             | the rating           | `softness(rating)` |
 
-`top` is the measured p where the inverter runs under its limit, and its size where it runs at it: nothing
-needs to know what the sun offers, which inverters do not report.
+`top` is about the measured p where the inverter runs under its limit, and more where it runs at it
+(`policy.top_kw`): nothing needs to know what the sun offers, which inverters do not report.
 """
 
 from cmath import rect

@@ -13,7 +13,7 @@ from edge_agent._core import Reading, Terminal
 from edge_agent._wire import PHASES
 
 MEDIAN_BEND_IN_SIGMAS = 1.652  # Of the second difference of independent normal values.
-BENDS_TO_LEARN = 4
+BENDS_TO_LEARN = 9  # Each new set-point spoils two, and the median must not be one of those.
 SAME_IN_SIGMAS = 4.5
 UNREST_FADING = 0.95
 NARROW = 0.002  # Of the size: a box as narrow as this is taken for a point.
@@ -43,6 +43,9 @@ class Sampler:
         self._config = config
         self._terminal = terminal
         self._period_s = period_s
+        self.is_meter = config.cable_rating_kva is not None or not (
+            terminal.span_kvar or terminal.limits.size_kw
+        )
         self.phases = [at for at in range(config.phases) if PHASES[at] in (config.phase or PHASES)]
         self.shares = tuple((phase in self.phases) / len(self.phases) for phase in range(config.phases))
 
