@@ -41,6 +41,7 @@ class Leader:
         self.scale = self.scale._replace(factor=scale)
         self._began_s, self._cut_off = now_s, cut_off
         self._laps = self._passes = 0
+        self._room_share = 1.0
         self._spares = self._is_rescaled = False
 
     def start(self, *, stirred: bool, now_s: float) -> Start:
@@ -80,6 +81,7 @@ class Leader:
         # Where a group is cut off, others that undo its moves would pass for a stiffer grid.
         factor = max(learnt.factor, min(before, 1.0)) if self._cut_off else learnt.factor
         has_changed = abs(factor - before) > _RESCALED * before
+        self._room_share = min(1.0, before / factor)  # The leap was surveyed with the old scale.
         self.scale = Scale(wire(factor, 3) if has_changed else before, learnt.evidence)
         return has_changed
 
@@ -107,7 +109,7 @@ class Leader:
         is_sure, self._had_shortfall = self._had_shortfall, tally.worst is not None
         return Verdict(
             stride=self._stride.share,
-            room=min(tally.room, 1.0),
+            room=wire(min(self._room_share * tally.room, 1.0), 3),
             tightest=tally.tightest,
             idle=is_idle,
             rest=self._passes == 0 and tally.room >= _ROOM_TO_REST,

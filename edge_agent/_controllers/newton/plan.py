@@ -145,7 +145,7 @@ class Plan:
         if is_curtailed or is_on_its_way:
             return Setpoint(q_kvar, strode_kw)
         self.limited_for = verdict.tightest
-        standing_kw = policy.standing_limit_kw(box.p_max_kw, box.size_kw, spare_kw, verdict.room)
+        standing_kw = policy.standing_limit_kw(box.p_kw, box.p_max_kw, box.size_kw, spare_kw, verdict.room)
         return Setpoint(q_kvar, standing_kw if verdict.room < 1 and standing_kw < box.size_kw else None)
 
     def _price_on(self, phase: int) -> float:

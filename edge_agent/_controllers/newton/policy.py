@@ -9,11 +9,9 @@ from edge_agent._controllers.newton.problem import Values
 
 # Shares of an inverter's size.
 _LEAP = 0.35  # What the sun can add in a period, as a cloud passes.
-_REACH = 0.25
+_REACH = 0.28
 _STANDING_MIN = 0.03
 _CURTAILED = 0.002
-
-_RISE_COUNTED = 0.8
 
 # How far a leap of the sun may take a limit past its bound, until the next step.
 OVERSHOOT_PU = 0.006
@@ -48,7 +46,7 @@ def top_kw(p_kw: Values, size_kw: Values, rising_kw: Values, is_held: Values) ->
     An inverter that is held back hides what the sun offers. To count on all of its size would curtail its
     neighbours for power that may not come.
     """
-    return _most(p_kw, _least(size_kw, p_kw + _most(_RISE_COUNTED * rising_kw, is_held * _REACH * size_kw)))
+    return _most(p_kw, _least(size_kw, p_kw + _most(rising_kw, is_held * _REACH * size_kw)))
 
 
 def spare_kw(top_kw: Values, size_kw: Values, is_held: Values) -> Values:
@@ -66,9 +64,12 @@ def room(headroom: Values, leap: Values) -> Values:
     return _most(0.0, _least(ROOM_MAX, headroom / _most(leap, 1e-12)))
 
 
-def standing_limit_kw(top_kw: Values, size_kw: Values, spare_kw: Values, room: float) -> Values:
-    """For a house that is not curtailed, on a feeder with room for less than a whole leap."""
-    return top_kw + _most(_STANDING_MIN * size_kw, room * spare_kw)
+def standing_limit_kw(p_kw: Values, top_kw: Values, size_kw: Values, spare_kw: Values, room: float) -> Values:
+    """For a house that is not curtailed, on a feeder with room for less than a whole leap.
+
+    It lies a little above the output, unless the plan has counted on more than that already.
+    """
+    return _most(top_kw, p_kw + _most(_STANDING_MIN * size_kw, room * spare_kw))
 
 
 class Fit(NamedTuple):

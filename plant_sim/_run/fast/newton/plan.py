@@ -110,7 +110,7 @@ class Plan:
         p_kw, q_kvar = (top_kw, 0.0) if verdict.idle else self.solver.powers
         limit_kw = np.full(len(p_kw), np.inf)
         if verdict.room < 1:
-            standing_kw = policy.standing_limit_kw(top_kw, size_kw, spare_kw, verdict.room)
+            standing_kw = policy.standing_limit_kw(box.powers[0], top_kw, size_kw, spare_kw, verdict.room)
             limit_kw = np.where(standing_kw < size_kw, standing_kw, np.inf)
         strode_kw = box.powers[0] + verdict.stride * (p_kw - box.powers[0])
         is_limited = policy.is_curtailed(p_kw, top_kw, size_kw)

@@ -116,7 +116,9 @@ class Solver:
             or (np.hypot(move[0], move[1] * self._is_round) > terms.STILL_SHARE * box.units[0]).any()
             or (np.hypot(*flow_move) > terms.STILL_SHARE * watched.ratings_kva).any()
         )
-        self.powers = np.minimum(np.maximum(powers + move, box.low), box.high)
+        moved = powers + move
+        moved[0] = np.maximum(moved[0], terms.KEPT * powers[0] - terms.FALL_FREELY * box.units[0])
+        self.powers = np.minimum(np.maximum(moved, box.low), box.high)
         self.v_pu, self.flows = v_pu, flows
 
     def _inverters(self, stiffness: Floats, force: Floats) -> tuple[Floats, Floats, Floats]:
