@@ -11,7 +11,7 @@ from typing import Any
 from edge_agent._base import InputError, Problem, RunError, validate
 from edge_agent._commissioning.findings import Findings, Measurer, examine
 from edge_agent._commissioning.vendors import vendor_of
-from edge_agent._core import rival_nominal_v
+from edge_agent._core import is_usual_nominal, rival_nominal_v
 from edge_agent._drivers.sunspec import Chain, Connection, DeviceError, UnreachableError
 from edge_agent._settings import SunSpecDriverConfig
 
@@ -80,10 +80,15 @@ def _stated_nominal_v(findings: Findings) -> float | None:
     if not stated_v or not measured_v:
         return None
     # Devices state it between lines as often as to neutral.
-    for nominal_v in (stated_v, stated_v / (math.sqrt(3) if findings.voltage_phases_v else 2)):
-        if abs(measured_v / nominal_v - 1) <= _NOMINAL_FITS_PU:
-            return None if rival_nominal_v(measured_v, nominal_v, _USUAL_BAND_PU) else round(nominal_v, 1)
-    return None
+    line_ratios = (1, math.sqrt(3)) if findings.voltage_phases_v else (1, math.sqrt(3), 2)
+    fitting_v = [
+        nominal_v
+        for nominal_v in (stated_v / ratio for ratio in line_ratios)
+        if is_usual_nominal(nominal_v) and abs(measured_v / nominal_v - 1) <= _NOMINAL_FITS_PU
+    ]
+    if len(fitting_v) != 1 or rival_nominal_v(measured_v, fitting_v[0], _USUAL_BAND_PU):
+        return None
+    return round(fitting_v[0], 1)
 
 
 def _describe(findings: Findings, table: dict[str, Any]) -> Iterator[str]:
@@ -93,7 +98,7 @@ def _describe(findings: Findings, table: dict[str, Any]) -> Iterator[str]:
     for key, value in table.items():
         yield f"{key} = {json.dumps(value, ensure_ascii=False)}{_COMMENTS.get(key, '')}"
     if "nominal_v" not in table:
-        yield "# nominal_v = ...  # Your grid's, from phase to neutral. It is 1 p.u."
+        yield "# nominal_v = ...  # Fill in your grid's, from phase to neutral. Left out, 1 p.u. is 230 V."
 
 
 def _rows(findings: Findings, *, has_inverter: bool) -> Iterator[tuple[str, str]]:

@@ -7,7 +7,7 @@ from edge_agent._core.limits import POWER_MAX, Limits
 from edge_agent._core.link.channel import Role
 from edge_agent._core.link.envelope import Body, Envelope, Setup
 from edge_agent._core.link.links import Links
-from edge_agent._core.nominal import misfit, rival_nominal_v
+from edge_agent._core.nominal import could_mislead, is_usual_nominal, misfit, rival_nominal_v
 from edge_agent._core.obedience import Obedience
 from edge_agent._core.phases import VoltageSpan, voltage_span
 from edge_agent._core.reading import ByPhase, Reading
@@ -37,8 +37,10 @@ __all__ = [
     "Terminal",
     "VoltageSpan",
     "capability",
+    "could_mislead",
     "guard",
     "is_limited",
+    "is_usual_nominal",
     "misfit",
     "rival_nominal_v",
     "voltage_span",

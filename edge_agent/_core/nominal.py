@@ -17,6 +17,16 @@ def misfit(voltage: VoltageSpan, nominal_v: float) -> str | None:
     )
 
 
+def is_usual_nominal(nominal_v: float) -> bool:
+    """To neutral, allowing for the rounding of 400 V between lines to 230 V."""
+    return any(abs(nominal_v / usual - 1) <= 0.01 for usual in _USUAL_NOMINALS_V)
+
+
+def could_mislead(nominal_v: float, grid_v: float) -> bool:
+    """Whether a voltage within a tenth of `grid_v` would be acted on, rather than ignored as a misfit."""
+    return 0.9 / (1 + _NEAR_PU) <= nominal_v / grid_v <= 1.1 / (1 - _NEAR_PU)
+
+
 def rival_nominal_v(voltage_v: float, nominal_v: float, band_pu: tuple[float, float]) -> float | None:
     """A usual nominal by which this voltage is too high, where by `nominal_v` it is too low."""
     low_pu, high_pu = band_pu

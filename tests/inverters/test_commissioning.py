@@ -93,6 +93,15 @@ def test_probe_never_guesses_between_grids(capsys, volts, stated_v, suggested_v)
     assert ("Give your grid's as nominal_v" in text) == (suggested_v is None)
 
 
+@pytest.mark.parametrize(
+    ("volts", "stated_v", "suggested_v"),
+    [(225, 400, 230.9), (119, 208, 120.1), (121, 240, 120), (270, 480, None), (254, 250, None)],
+)
+def test_probe_makes_up_no_grid_for_a_device_with_one_voltage(capsys, volts, stated_v, suggested_v):
+    models = [COMMON, METERING | {"PhVphA": 10 * volts}, {"ID": 121, "VRef": stated_v, "VRef_SF": 0}]
+    assert probed(models, capsys)[1]["inverter"].get("nominal_v") == suggested_v
+
+
 def test_probe_shows_limits_times_and_a_meter_behind_the_inverter(capsys):
     limit = {"WMaxLimPct": 70, "WMaxLim_Ena": 1, "WMaxLimPct_WinTms": 2, "WMaxLimPct_RmpTms": 20}
     controls = {"ID": 123, "WMaxLimPct_SF": 0, "WMaxLimPct_RvrtTms": 0, **limit}
