@@ -11,6 +11,7 @@ from support.sunspec import COMMON, CONTROLS, METERING, NAMEPLATE, driven, forei
 
 from edge_agent import Setpoint
 from edge_agent._drivers.sunspec import DeviceError
+from edge_agent._drivers.sunspec.inverter import SAMPLES_PER_PERIOD
 
 METER = {"ID": 203, "PhVphA": 2400, "V_SF": -1, "W": 5, "W_SF": 0}
 DER_CONTROLS = {"ID": 704} | dict.fromkeys(
@@ -116,6 +117,20 @@ def test_a_blank_rating_is_no_rating_and_is_named_as_what_is_missing(blank):
 def test_a_device_that_blanks_its_values_is_asleep(night):
     with foreign([COMMON, {"ID": 103, **night}, {"ID": 120}, {"ID": 123}]) as (inverter, _):
         assert (inverter.sample(), inverter.asleep) == (None, True)
+
+
+def test_the_voltage_of_a_sleeping_device_counts_only_while_it_moves():
+    drift = []
+
+    async def move(_function, start, address, count, registers, _values):
+        if drift and address <= METERING_AT + 10 < address + count:
+            registers[METERING_AT + 10 - start] += drift.pop()
+
+    with foreign([COMMON, METERING | {"PhVphA": 2500, "St": 2}], action=move) as (inverter, _):
+        assert [inverter.sample(), inverter.sample()] == [None, None]
+        drift.append(30)
+        assert inverter.sample().v_pu == pytest.approx(1.1)
+        assert [inverter.sample() for _ in range(4 * SAMPLES_PER_PERIOD)][-1] is None
 
 
 def test_a_fault_is_not_sleep():

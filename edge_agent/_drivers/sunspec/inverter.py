@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
-from edge_agent._core import Limits, Obedience, Reading, Setpoint, misfit
+from edge_agent._core import Limits, Obedience, Reading, Setpoint, VoltageSpan, misfit
 from edge_agent._drivers.sunspec.connection import DeviceError
 from edge_agent._drivers.sunspec.control import Lever
 from edge_agent._drivers.sunspec.device import Device
@@ -19,6 +19,7 @@ from edge_agent._settings import SunSpecDriverConfig
 
 SAMPLES_PER_PERIOD = 5
 _DUSK_W = 50
+_FROZEN_SAMPLES = 3 * SAMPLES_PER_PERIOD
 # A limit that lapses needs enable written again. So 100 % is renewed this often first, as clouds pass.
 _LINGER_RENEWALS = 90
 
@@ -38,6 +39,8 @@ class Inverter:
         self._reviewed: tuple[Device, Ratings] | None = None
         self._measured: Measurement | None = None
         self._samples = 0
+        self._voltage: VoltageSpan | None = None
+        self._voltage_moved_at = -math.inf  # In samples.
         self._obedience = Obedience(limits.size_kw)
         self._limit_kw: float | None = None
         self._linger = 0
@@ -73,7 +76,8 @@ class Inverter:
             self.asleep = self.asleep or self._is_at_dusk  # Many fall silent with the sun, or refuse all.
             raise
         config = self._config
-        if measured.voltage is None or misfit(measured.voltage, config.nominal_v):
+        is_frozen = self._is_frozen(measured)
+        if measured.voltage is None or is_frozen or misfit(measured.voltage, config.nominal_v):
             return None
         reading = to_reading(measured, measured.voltage, config, 1, config.measured_q_sign or config.q_sign)
         if measured.idle_state or self._reviewed is None:
@@ -110,6 +114,14 @@ class Inverter:
         if last is None or last.idle_state or last.p_w is None or self._limit_kw is not None:
             return False
         return abs(last.p_w) < _DUSK_W
+
+    def _is_frozen(self, measured: Measurement) -> bool:
+        """A logger may go on serving the last voltage of an inverter that is off."""
+        if self._voltage not in (None, measured.voltage):
+            self._voltage_moved_at = self._samples
+        self._voltage = measured.voltage
+        is_off = measured.idle_state in ("off", "sleeping", "asleep")
+        return is_off and self._samples - self._voltage_moved_at > _FROZEN_SAMPLES
 
     def _measure(self) -> Measurement:
         with self.session.device() as device:
