@@ -18,6 +18,7 @@ from edge_agent._wire import Status, Topics
 
 _PROBE_GAP_S = 0.5
 _NOMINAL_DOUBT_PU = 0.15  # Further from 1 p.u. than any grid code allows.
+_NOMINAL_KEYS = {"nominal_v", "grid_nominal_v"}
 _STALLED_PERIODS = 15
 _NOT_OURS = ("silent_peer", "limits")  # Causes that nothing on this gateway could mend.
 
@@ -224,6 +225,18 @@ class _Check:
             self._say("MEND", "inverter", f"{text}: {doubt}")
         else:
             self._say("ok", "inverter", text)
+            self._tell_assumed_nominal(v_pu)
+
+    def _tell_assumed_nominal(self, v_pu: float) -> None:
+        inverter = self._config.inverter
+        if isinstance(inverter, PlantDriverConfig) or inverter.model_fields_set & _NOMINAL_KEYS:
+            return
+        self._say(
+            "note",
+            "inverter",
+            f"nominal_v is not given, so {v_pu * inverter.nominal_v:.1f} V is judged as on a "
+            f"{inverter.nominal_v:g} V grid; give your grid's",
+        )
 
     def _doubt_nominal(self, v_pu: float) -> str | None:
         inverter, limits = self._config.inverter, self._config.limits

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from edge_agent._agent import AgentConfig
 from edge_agent._base import InputError, Problem, validate
 from edge_agent._controllers import CONTROLLERS
+from edge_agent._core import could_mislead
 from edge_agent._settings import DriverConfig, MqttDriverConfig, PlantDriverConfig, SunSpecDriverConfig
 from plant_sim._model import Imperfections, Inverter, Meter, Scenario
 from plant_sim._planning import Plan, plan_agents
@@ -58,29 +59,34 @@ def _driver(scenario: Scenario, device: Inverter | Meter) -> DriverConfig:
     driver = device.driver or PlantDriverConfig()
     if isinstance(driver, PlantDriverConfig):
         return driver
-    grid_v = round(scenario.grid.nominal_v[device.bus] / math.sqrt(3), 1)
+    grid_v = _grid_v(scenario, device)
     table = driver.model_dump(exclude_unset=True)
     if isinstance(device, Meter) and isinstance(driver, SunSpecDriverConfig):
         table.setdefault("meter", 1)
     if "nominal_v" not in table and not math.isclose(grid_v, driver.nominal_v, rel_tol=_SAME_NOMINAL):
         table["nominal_v"] = grid_v
-    # On a bus of higher voltage, a nominal_v of its own tells of a transformer that the scenario leaves out.
-    if grid_v <= _LOW_VOLTAGE_MAX_V:
+    # One that is far off tells of a device between two lines, or behind a transformer of its own.
+    if could_mislead(table.get("nominal_v", driver.nominal_v), grid_v):
         table.setdefault("grid_nominal_v", grid_v)
     return validate(type(driver), table, f"{scenario.name}: the driver of {device.name}")
 
 
-def odd_nominals(configs: Iterable[AgentConfig]) -> Iterator[str]:
-    """A sentence for each gateway whose 1 p.u. is near the grid's, but not the same."""
-    for config in configs:
-        driver = config.inverter
-        if isinstance(driver, PlantDriverConfig) or driver.grid_nominal_v is None:
+def _grid_v(scenario: Scenario, device: Inverter | Meter) -> float:
+    return round(scenario.grid.nominal_v[device.bus] / math.sqrt(3), 1)
+
+
+def odd_nominals(scenario: Scenario, plan: Plan) -> Iterator[str]:
+    """A sentence for each gateway whose 1 p.u. is not its low-voltage grid's."""
+    for device in scenario.agents:
+        config = plan.configs.get(device.name)
+        if config is None or isinstance(driver := config.inverter, PlantDriverConfig):
             continue
-        if not math.isclose(driver.nominal_v, driver.grid_nominal_v, rel_tol=_SAME_NOMINAL):
+        grid_v = driver.grid_nominal_v or _grid_v(scenario, device)
+        if grid_v <= _LOW_VOLTAGE_MAX_V and not math.isclose(driver.nominal_v, grid_v, rel_tol=_SAME_NOMINAL):
             top_v = config.limits.v_max_pu * driver.nominal_v
             yield (
                 f"{config.name} has nominal_v = {driver.nominal_v:g}, but the grid has "
-                f"{driver.grid_nominal_v:g} V: its band ends at {top_v:.1f} V."
+                f"{grid_v:g} V: its band ends at {top_v:.1f} V."
             )
 
 

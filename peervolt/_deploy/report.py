@@ -87,7 +87,7 @@ def _notes(scenario: Scenario, out: Path, outcome: Outcome) -> Iterator[str]:
     inverters = [inverter.name for inverter in scenario.inverters]
     if watching := [name for name in inverters if getattr(drivers.get(name), "watch_only", False)]:
         yield f"Only watching until the driver has watch_only = false: {some(watching)}."
-    yield from odd_nominals(outcome.plan.configs.values())
+    yield from odd_nominals(scenario, outcome.plan)
     if outcome.dropped:
         yield (
             f"No longer in the scenario, and out of the broker's ACL: {some(outcome.dropped)}. "

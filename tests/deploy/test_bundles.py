@@ -114,6 +114,7 @@ def test_a_nominal_voltage_is_held_to_the_grids(tmp_path):
     with pytest.raises(InputError, match=r"nominal_v is 277, but the grid has 230\.9 V"):
         deploy_with("nominal_v = 277")
     assert "its band ends at 252.0 V" in deploy_with("nominal_v = 240")
+    assert "its band ends at 420.0 V" in deploy_with("nominal_v = 400")  # As between two lines.
     assert "has nominal_v" not in deploy_with("nominal_v = 277, grid_nominal_v = 277")
 
 

@@ -46,6 +46,9 @@ def test_night_needs_no_mending_whether_or_not_the_agent_runs(tmp_path, broker, 
     ("keys", "passes"),
     [({"nominal_v": 277}, False), ({"nominal_v": 277, "grid_nominal_v": 277}, True), ({}, True)],
 )
-def test_a_nominal_that_may_turn_control_the_wrong_way_needs_the_grids(tmp_path, broker, keys, passes):
+def test_a_nominal_that_may_turn_control_the_wrong_way_needs_the_grids(
+    tmp_path, broker, capsys, keys, passes
+):
     with foreign_device([COMMON, METERING | {"PhVphA": 2545}]) as port:
         assert check(load_config(config_file(tmp_path, broker, port, **keys)), 30) == passes
+    assert ("254.5 V is judged as on a 230 V grid" in capsys.readouterr().out) == (not keys)
