@@ -9,7 +9,9 @@ from plant_sim._input.profiles.times import Times
 from plant_sim._input.sheets.numbers import is_number
 from plant_sim._input.sheets.sheet import Sheet, key_of
 
-_HEADING = re.compile(r"(entity|statistic|sensor|channel|register|device|obis)(_(id|name|code))?")
+_HEADING = re.compile(
+    r"(entity|statistic|sensor|channel|register|device|obis|direction|richtung)(_(id|name|code))?"
+)
 _NUMBERED_HEADING = re.compile(r"(.*_)?(id|no|number|serial|sn|meter|inverter|house|customer|phase|ean|nmi)")
 _TARIFF = re.compile(r"(?i)\s+(dag|nacht|day|night|jour|nuit)$")  # One meter's registers take turns.
 

@@ -8,14 +8,19 @@ import numpy as np
 from edge_agent._core import POWER_MAX
 from plant_sim._input.profiles.axis import HOUR_S, usual_step_s
 from plant_sim._input.profiles.energy import is_a_meter, power_of_intervals, power_of_meter
-from plant_sim._input.profiles.gaps import bridged, what_is_missing, zeroed
+from plant_sim._input.profiles.gaps import bridged, what_is_missing, with_rests, zeroed
+from plant_sim._input.profiles.guesses import unit_of_device, unit_of_sensor
 from plant_sim._input.profiles.profile_file import Column
 from plant_sim._input.profiles.times import Floats
 from plant_sim._input.profiles.units import UNITS, Unit
 
 _FACTOR_MAX = 10
 _PV_FACTOR_MAX = 1.5  # Clouds' edges lift panels above their rating, but not by this much.
-_NOT_A_FACTOR = re.compile(r"(?i)energ|yield|ertrag|usage|[(\[](k?va|a|v)[)\]]")
+_NOT_A_FACTOR = re.compile(
+    r"(?i)energ|yield|ertrag|usage|consum|verbrauch|bezug|einspeis|export|import|power|leistung|"
+    r"[(\[](k?va|a|v|gwh?|[km]j)[)\]]"
+)
+_STANDBY_SHARE = 0.1  # At night an inverter draws far less than this share of what it gives by day.
 _HOW_TO_GIVE_A_UNIT = 'Add a unit to its heading, or give one beside `file`, such as unit = "kW"'
 
 
@@ -24,9 +29,7 @@ class Curve:
     times_s: Floats
     factors: Floats
     hold: bool
-    peak_kilo: (
-        float | None
-    )  # In kW or kvar, where the column holds powers. The factors are then shares of it.
+    peak_kilo: float | None  # In kW or kvar, where the column holds powers. The factors are shares of it.
     note: str
 
 
@@ -36,8 +39,8 @@ def curve_of(column: Column, size_kw: float | None, *, is_by_name: bool) -> Curv
     if np.isnan(values).all():
         _fault(column, "has no values")
         values = np.zeros(len(values))
-    unit = _unit(column, float(np.nanmax(np.abs(values))), size_kw, is_by_name=is_by_name)
-    missing = what_is_missing(axis, values)
+    unit = _unit(column, values, size_kw, is_by_name=is_by_name)
+    missing = what_is_missing(axis, values, rests_at_zero=column.is_sensor)
     values, meaning = values * unit.scale, unit.name
     if unit.is_energy:
         values, kind = _as_power(column, values, None if unit.is_factor else size_kw)
@@ -47,6 +50,8 @@ def curve_of(column: Column, size_kw: float | None, *, is_by_name: bool) -> Curv
         seconds, values = zeroed(axis.seconds, values)
     else:
         seconds, values = axis.seconds, bridged(axis.seconds, values, hold=hold)
+        if column.is_sensor:
+            seconds, values = with_rests(seconds, values)
     if missing and table.gaps is None:
         _warn(
             column,
@@ -58,8 +63,8 @@ def curve_of(column: Column, size_kw: float | None, *, is_by_name: bool) -> Curv
     top = int(np.abs(values).argmax())
     peak = abs(float(values[top]))
     _check_peak(column, unit, peak, size_kw)
-    if size_kw and peak and values.max() <= 0:
-        _warn(column, "is never above zero, so its inverter only draws power. Feeding the grid is positive")
+    if size_kw and peak and values.max() <= _STANDBY_SHARE * peak:
+        _warn(column, "lies below zero, so its inverter draws power. Feeding the grid is positive")
     symbol = "" if unit.is_factor else " kvar" if unit.is_reactive else " kW"
     note = (
         f'{column.file.findings.source}, "{column.heading}": {meaning}, '
@@ -71,7 +76,8 @@ def curve_of(column: Column, size_kw: float | None, *, is_by_name: bool) -> Curv
     return Curve(seconds - axis.start_s, values / (peak or 1), hold, peak, note)
 
 
-def _unit(column: Column, peak: float, size_kw: float | None, *, is_by_name: bool) -> Unit:
+def _unit(column: Column, values: Floats, size_kw: float | None, *, is_by_name: bool) -> Unit:
+    peak = np.nanmax(np.abs(values))
     if column.unit == UNITS["kw"] and column.is_unit_from_legend and peak <= 1 and not is_by_name:
         stated = re.search(r"capacity\W+([\d.]+)", " ".join(column.file.legend))
         if stated is None or stated[1] in ("1", "1.0"):  # renewables.ninja's default is a plant of 1 kW.
@@ -86,13 +92,12 @@ def _unit(column: Column, peak: float, size_kw: float | None, *, is_by_name: boo
         return UNITS["factor"]
     if column.unit:
         return column.unit
-    is_sensor = column.channel.startswith("sensor.")
-    if not (is_by_name or is_sensor):
+    if column.is_sensor:
+        unit = unit_of_sensor(column.channel, column.axis.seconds, values, size_kw)
+    elif is_by_name:
+        unit = unit_of_device(values, size_kw)
+    else:
         return UNITS["factor"]
-    # Home Assistant's exports have no units, and its sensors mostly count in W and kWh.
-    is_in_watts = peak > 50 * size_kw if size_kw else is_sensor and peak > 100
-    is_energy = is_sensor and re.search("energ|yield|ertrag", column.channel)
-    unit = UNITS["kwh" if is_energy else "w" if is_in_watts else "kw"]
     column.file.findings.warnings.append(
         f'The column "{column.heading}" has no unit, and is read as {unit.name}. '
         "Give another with `unit` beside `file`."

@@ -15,20 +15,28 @@ _RESET_SHARE = 0.1  # A counter that falls below this share of its reading has s
 _JITTER_SHARE = 1e-3
 _ROWS_FOR_CERTAINTY = 24
 _OVERLOAD = 1.25
+_ABSURD_OVERLOAD = 5
+_ABSURD_LOAD_KW = 2000
 
 
 def is_a_meter(heading: str, seconds: Floats, kwh: Floats, size_kw: float | None) -> tuple[bool, bool]:
     """Whether these are readings that add up, and whether that is beyond doubt."""
     known = kwh[~np.isnan(kwh)]
     steps, before = np.diff(known), known[:-1]
-    is_fall = steps < -_JITTER_SHARE * np.abs(before)
-    rises = int((steps > 0).sum())
-    if len(known) < 2 or known.min() < 0 or (known[1:] > _RESET_SHARE * before)[is_fall].any():
-        return False, True
-    is_named = bool(_METER_WORDS.search(heading))
-    if (steps < 0).sum() * (1 if is_named else 4) > rises:
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    if len(known) < 2 or known.min() < 0:
         return False, True
     as_intervals_kw = float(np.nanmax(kwh / interval_lengths_s(seconds))) * HOUR_S
+    # Even a meter falls now and then: it is exchanged, rolls over, or begins a day while its logger is off.
+    falls_rarely = (falls == 1 and rises > 2) or 0 < 10 * falls <= rises
+    if falls_rarely:
+        is_gradual = np.median(known) > 10 * np.median(steps[steps > 0])
+        if is_gradual and as_intervals_kw > (_ABSURD_OVERLOAD * size_kw if size_kw else _ABSURD_LOAD_KW):
+            return True, True
+    is_fall = steps < -_JITTER_SHARE * np.abs(before)
+    is_named = bool(_METER_WORDS.search(heading))
+    if (known[1:] > _RESET_SHARE * before)[is_fall].any() or falls * (1 if is_named else 4) > rises:
+        return False, True
     is_too_much = as_intervals_kw > _OVERLOAD * size_kw if size_kw else None
     if not rises:
         return bool(is_named and is_too_much is not False), not is_named or not known.any()
@@ -51,11 +59,18 @@ def power_of_meter(seconds: Floats, kwh: Floats) -> Floats:
     rows = rows[(kwh[rows] > 0) | ~_resumes(kwh[rows])]
     if len(rows) < 2:
         return np.full(len(kwh), np.nan)
+    rows = rows[~_is_dip(kwh[rows])]
     steps, later = np.diff(kwh[rows]), kwh[rows[1:]]
     steps = np.where(later <= _RESET_SHARE * kwh[rows[:-1]], later, np.maximum(steps, 0))
     kw = steps * HOUR_S / np.diff(seconds[rows])
     by_row: Floats = kw[(rows.searchsorted(np.arange(len(kwh)), side="right") - 1).clip(0, len(kw) - 1)]
     return by_row
+
+
+def _is_dip(kwh: Floats) -> NDArray[np.bool_]:
+    """A single reading that is too low. The way back up from it is no energy."""
+    before, middle, after = kwh[:-2], kwh[1:-1], kwh[2:]
+    return np.pad((_RESET_SHARE * before < middle) & (middle < before) & (before <= after), 1)
 
 
 def _resumes(kwh: Floats) -> NDArray[np.bool_]:

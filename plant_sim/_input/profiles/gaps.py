@@ -25,7 +25,14 @@ def zeroed(seconds: Floats, values: Floats) -> tuple[Floats, Floats]:
     return all_s, np.concatenate([np.nan_to_num(values), np.zeros(len(added_s))])[order]
 
 
-def what_is_missing(axis: Axis, values: Floats) -> list[str]:
+def with_rests(seconds: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """In a log of changes, a zero lasts until just before the next row."""
+    rows = _rows_before_gaps(seconds)
+    rows = rows[values[rows] == 0] + 1
+    return np.insert(seconds, rows, seconds[rows] - usual_step_s(seconds)), np.insert(values, rows, 0)
+
+
+def what_is_missing(axis: Axis, values: Floats, *, rests_at_zero: bool) -> list[str]:
     """Within the days that are played. A gap between two zeros, such as a night, does no harm."""
     seconds, (first_s, last_s), found = axis.seconds, axis.span_s, []
     blanks_s = seconds[np.isnan(values) & (seconds >= first_s) & (seconds <= last_s)]
@@ -35,6 +42,7 @@ def what_is_missing(axis: Axis, values: Floats) -> list[str]:
         (seconds[row + 1] - seconds[row], row)
         for row in (_rows_before_gaps(seconds).tolist() if axis.is_dated else ())
         if seconds[row] < last_s and seconds[row + 1] > first_s and np.nan_to_num(values[row : row + 2]).any()
+        if not (rests_at_zero and values[row] == 0)
     ]
     if gaps:
         length_s, row = max(gaps)

@@ -30,6 +30,7 @@ _STAMP_HEADING = re.compile(
     r"(_(utc|local|cet|hh_mm|hh_mm_ss))?"
 )
 _END_WORDS = {"end", "ending", "endtime", "to", "until", "bis", "ende", "tot", "fin", "stop"}
+_END_WORDS |= {"periodend", "intervalend", "enddate", "enddatetime", "endzeit"}
 
 
 def names_time(key: str) -> bool:

@@ -30,7 +30,8 @@ _COLUMNS_SAMPLED = 20
 _OTHER_UNITS = {"", "s", "min", "h", "a", "v", "hz", "c", "va", "kva", "w_per_m2", "m_per_s", "m", "km"}
 _OTHER_UNITS |= {"counter", "analog", "status"}  # SMA's kinds of channel.
 _TIME_FORMAT = re.compile(r"(?i)\W*((yyyy|yy|jjjj|dd|tt|mm|hh|ss|[dmh])(\W+|$))+")
-_EPOCH_COUNT = re.compile(r"[1-3]\d{9}(\d{3}|\.\d+)?|20\d\d[01]\d[0-3]\d(\d{4}|\d{6})")
+_EPOCH_COUNT = re.compile(r"[1-3]\d{9}((\d{3}){1,3}|\.\d+)?|20\d\d[01]\d[0-3]\d(\d{4}|\d{6})")
+_STATISTIC = re.compile(r"(?i)\b(min|max|avg|average|mean|peak|count|(sub)?total|sum|somme)\b|summe|gesamt")
 _RANGE = re.compile(r"(.*?\d:\d\d(?::\d\d)?(?: ?[apAP][mM])?)(\s*(?:[-\u2013]|to|bis)\s*)(.*\d:\d\d.*)")
 
 
@@ -178,7 +179,8 @@ def _without_footer(rows: list[Row], column: int) -> list[Row]:
         line, cells = rows[end]
         is_adjacent = line == rows[end - 1][0] + 1
         is_timelike = column < len(cells) and cells[column][:1].isdigit()
-        if not (is_sum(cells) or ((is_adjacent or is_timelike) and any(map(is_number, cells)))):
+        is_faulty = (is_adjacent or is_timelike) and any(map(is_number, cells))
+        if not is_sum(cells) and (not is_faulty or any(map(_STATISTIC.search, cells[: column + 1]))):
             break
         end += 1
     return rows[:end]

@@ -13,7 +13,7 @@ from plant_sim._input.profiles.channels import channels_of
 from plant_sim._input.profiles.layout import layout_of
 from plant_sim._input.profiles.nem12 import is_nem12, nem12_layout
 from plant_sim._input.profiles.time_columns import TimeColumns
-from plant_sim._input.profiles.times import Floats
+from plant_sim._input.profiles.times import Floats, zone_stated_in
 from plant_sim._input.profiles.units import (
     UNIT_HEADINGS,
     UNITS,
@@ -66,6 +66,11 @@ class Column:
     def is_reactive(self) -> bool:
         return self.unit is not None and self.unit.is_reactive
 
+    @property
+    def is_sensor(self) -> bool:
+        """Of Home Assistant, whose history has no units, and rows only where the value changes."""
+        return self.channel.startswith("sensor.")
+
 
 class ProfileFile:
     def __init__(self, path: Path, table: ProfileTable, devices: Collection[str], findings: Findings) -> None:
@@ -75,6 +80,8 @@ class ProfileFile:
         text = text_of(path, table, findings)
         layout = nem12_layout(text, findings) if is_nem12(text) else layout_of(text, findings)
         self._sheet, self.legend = sheet, _ = layout
+        if table.zone is None and (zone := zone_stated_in(layout)):
+            self.table = table = table.model_copy(update={"zone": zone})
         time = TimeColumns(layout, table, findings)
         others = [
             column for column, heading in enumerate(sheet.header) if heading and column not in time.columns
@@ -171,7 +178,10 @@ class ProfileFile:
             else:
                 heading = f"{channel} {heading}"
         stated = (UNITS.get(self._stated_unit(row, index)) for row in rows[:_ROWS_SAMPLED])
-        unit = unit or next(filter(None, stated), None) or UNITS.get(unit_key(self.table.unit or ""))
+        given = UNITS.get(unit_key(self.table.unit or ""))
+        if given and is_alone and not channel:  # The key can mean no other column, so it corrects this one.
+            unit = given
+        unit = unit or next(filter(None, stated), None) or given
         told = None if unit else unit_in_legend(self._sheet.header[index], self.legend, self._sheet.delimiter)
         return Column(self, axis, rows, index, heading, names, unit or told, channel, told is not None)
 

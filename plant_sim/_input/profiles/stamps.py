@@ -16,9 +16,11 @@ ORDERS = ("dmy", "mdy", "ymd")
 _EPOCH = datetime.date(1970, 1, 1)
 _SPREADSHEET_DAYS_AT_1970 = 25_569
 # Names that stand for several zones, such as CST and IST, are left out.
-_HOURS_BY_ZONE = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2}
+_HOURS_BY_ZONE: dict[str, float] = {"z": 0, "utc": 0, "gmt": 0}
+_HOURS_BY_ZONE |= {"wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2}
 _HOURS_BY_ZONE |= {"mesz": 2, "eet": 2, "eest": 3, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
 _HOURS_BY_ZONE |= {"edt": -4, "est": -5, "cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
+_HOURS_BY_ZONE |= {"jst": 9, "kst": 9, "awst": 8, "acst": 9.5, "acdt": 10.5, "sast": 2, "hst": -10}
 ZONE = re.compile(
     rf"(?P<zone>(?:{'|'.join(_HOURS_BY_ZONE)})\b)?\s*"
     r"((?P<sign>[+-])(?P<zone_h>\d\d?):?(?P<zone_m>\d\d)?(?![\d/.-]))?"
@@ -29,6 +31,12 @@ _CLOCK = re.compile(
     re.ASCII,
 )
 _RESPELLINGS = (
+    # A zone's name after the time, as Java, JavaScript and Go write it.
+    (re.compile(r"(?<=\d)\s*(\[?[a-z]+(/[a-z_-]+)+\]?|\([a-z ]+ time\))$"), ""),
+    (re.compile(r"(?<=[+-]\d{4}) [a-z]{3,5}$"), ""),
+    (re.compile(r"[年月日]| at(?= )"), " "),
+    (re.compile(r"(?<=\d)[_ t](\d\d)-(\d\d)-(\d\d)$"), r" \1:\2:\3"),
+    (re.compile(r"(?<= )0?2[ab](?=:\d\d)"), "02"),  # German meters' names for autumn's repeated hour.
     (re.compile(r"^(\d{8}):?(\d\d)(\d\d)(\d\d)?$"), r"\1T\2\3\4"),
     (re.compile(r"(?<=\d{4} )(\d\d?)\.(\d\d)(\.00)?$"), r"\1:\2"),
     (re.compile(r"(?<![\d:.])(\d\d?) ?([ap]m)$"), r"\1:00 \2"),
@@ -59,7 +67,7 @@ class Stamp(NamedTuple):
 def stamp_of(cell: str) -> Stamp | None:
     """None unless the cell holds a date, a time of day or both."""
     text = cell.lower().removeprefix("'").strip()
-    if len(text) > 60:
+    if len(text) > 80:
         return None
     if counted := _counted_stamp(text):
         return counted
@@ -85,14 +93,16 @@ def stamp_of(cell: str) -> Stamp | None:
 
 
 def _counted_stamp(cell: str) -> Stamp | None:
-    """Unix time in seconds or milliseconds, or a spreadsheet's count of days."""
-    if not re.fullmatch(r"\d{5,13}([.,]\d+)?", cell, re.ASCII) or (len(cell) == 12 and cell.isdecimal()):
+    """Unix time in seconds or down to nanoseconds, or a spreadsheet's count of days."""
+    if not re.fullmatch(r"\d{5,13}([.,]\d+)?|\d{16}|\d{19}", cell, re.ASCII) or (
+        len(cell) == 12 and cell.isdecimal()
+    ):
         return None
     count = float(cell.replace(",", "."))
     if 30_000 < count < 70_000:
         days, clock_s = divmod(round((count - _SPREADSHEET_DAYS_AT_1970) * DAY_S), DAY_S)
         return Stamp(dict.fromkeys(ORDERS, days), clock_s)
-    seconds = count / 1e3 if count > 1e12 else count
+    seconds = count / next((per_s for per_s in (1e9, 1e6, 1e3) if count > 1e9 * per_s), 1)
     if 1e9 < seconds < 4e9:
         return Stamp(dict.fromkeys(ORDERS, int(seconds // DAY_S)), seconds % DAY_S, 0)
     return None

@@ -26,6 +26,7 @@ class TimeColumns:
     def __init__(self, layout: Layout, table: ProfileTable, findings: Findings) -> None:
         self._sheet = sheet = layout.sheet
         self._calendar, self._findings = Calendar(layout, table, findings), findings
+        self._is_stamp_stated = table.stamps is not None
         self._keys = keys = [key_of(heading) for heading in sheet.header]
         self.counted = [
             column
@@ -57,7 +58,8 @@ class TimeColumns:
             # An hour that starts again belongs to a date in other columns.
             is_part = self.counted[0] in self._parts.values() and len(self.columns) > 1
             is_whole_day = is_part and "month" in self._parts and counts[0] == 0
-            if not is_part or ((np.diff(counts) > 0).all() and not is_whole_day):
+            is_clock = is_whole_day or self._is_stamp_stated or (np.diff(counts) <= 0).any()
+            if not (is_part and is_clock):
                 return Times(counts * SECONDS_BY_HEADING[self._keys[self.counted[0]]], is_by_clock=False)
         readable = {column: stamps for column in self._stamped if (stamps := self._sample(column))}
         dated = [column for column, stamps in readable.items() if stamps[0].days]
@@ -142,12 +144,10 @@ class TimeColumns:
 
     def _clocks_of_parts(self, numbers: Numbers) -> list[Stamp]:
         parts = {part: self._numbers(column, numbers) for part, column in self._parts.items()}
-        if (
-            "hour" in parts
-            and (parts["hour"].min(), parts["hour"].max()) == (1, 24)
-            and "minute" not in parts
-        ):
-            parts["hour"] -= 1  # The first hour of the day starts at midnight.
+        if "hour" in parts and "minute" not in parts and not self._is_stamp_stated:
+            counts_from_one = (parts["hour"].min(), parts["hour"].max()) == (1, 24)
+            if counts_from_one or names_end(self._keys[self._parts["hour"]]):
+                parts["hour"] -= 1  # The first hour of the day starts at midnight.
         clocks_s = np.sum(
             [parts[part] * size for part, size in _SECONDS_BY_PART.items() if part in parts], axis=0
         )

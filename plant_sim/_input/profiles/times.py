@@ -1,6 +1,7 @@
 """From the stamps of a file's rows to seconds: the order of day and month, offsets, and midnight."""
 
 import re
+import zoneinfo
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -12,12 +13,15 @@ from plant_sim._input.findings import Findings
 from plant_sim._input.profiles.headings import PART_BY_HEADING, ZONE_HEADINGS, names_end
 from plant_sim._input.profiles.layout import Layout
 from plant_sim._input.profiles.stamps import DAY_S, ZONE, Stamp, moment_of, offset_of
+from plant_sim._input.sheets.numbers import is_number
 from plant_sim._input.sheets.sheet import key_of
 from plant_sim._input.tables import ProfileTable
 
 Floats = NDArray[np.float64]
 
 _PVGIS_STAMP = re.compile(r"\d{8}:\d{4}")  # These are in UTC, and the file does not say so.
+_REGION = r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US)(?:/[A-Z][\w-]+)+"
+_ZONE_LABEL = r"(?i:time[ _]?zone|zeitzone|times? (?:are |is )?in)\W+"
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +39,13 @@ class Times:
         return replace(self, clock_s=self.clock_s[rows], offsets_s=offsets_s)
 
 
+def zone_stated_in(layout: Layout) -> str | None:
+    """A zone such as Europe/Berlin, in a heading, the first row or a legend's line on the zone."""
+    names = re.findall(_REGION, " ".join([*layout.sheet.header, *layout.sheet.rows[0]]))
+    names += re.findall(f"{_ZONE_LABEL}({_REGION})", "\n".join(layout.legend))
+    return next((name for name in names if name in zoneinfo.available_timezones()), None)
+
+
 class Calendar:
     def __init__(self, layout: Layout, table: ProfileTable, findings: Findings) -> None:
         self._sheet, self._legend = layout
@@ -45,7 +56,8 @@ class Calendar:
 
     def times(self, stamps: Sequence[Stamp], date_column: int, clock_column: int) -> Times:
         key, stated = key_of(self._sheet.header[clock_column]), self._table.stamps
-        marks_ends = stated == "end" if stated else names_end(key) and key not in PART_BY_HEADING
+        is_counted = key in PART_BY_HEADING and is_number(self._sheet.rows[0][clock_column])
+        marks_ends = stated == "end" if stated else names_end(key) and not is_counted
         clock_s = np.array([stamp.clock_s for stamp in stamps])
         offsets_s = self._offsets_s(stamps, clock_column)
         if not any(stamp.days for stamp in stamps):
@@ -71,10 +83,11 @@ class Calendar:
 
     def _stated_offset_s(self, column: int) -> float | None:
         heading = self._sheet.header[column].lower()
-        said = re.search(
-            rf"(?<!\w){re.escape(heading)}\W+(?:is |in )*(utc.*)", "\n".join(self._legend).lower()
-        )
-        zone = re.search(r"(?<![a-z])(utc|gmt)(?![a-z]).*", said[1] if said and heading else heading)
+        labels = rf"{_ZONE_LABEL}|(?<!\w){re.escape(heading)}\W+(?:is |in )*" if heading else _ZONE_LABEL
+        said = re.search(rf"(?:{labels})(utc.*)", "\n".join(self._legend).lower())
+        if "local" in heading:
+            said = None
+        zone = re.search(r"(?<![a-z])(utc|gmt)(?![a-z]).*", said[1] if said else heading)
         if zone and (match := ZONE.match(zone[0])):
             return offset_of(match)
         return 0 if _PVGIS_STAMP.fullmatch(self._sheet.rows[0][column]) else None

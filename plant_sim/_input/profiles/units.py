@@ -25,16 +25,23 @@ UNITS |= {
     for key in ("w", "kw", "wh", "kwh")
 }
 UNITS |= {"%": Unit("%", 0.01, is_factor=True), "pu": Unit("a factor", is_factor=True)}
+UNITS["w/m2"] = Unit("W/m2 (1,000 give p_kw)", 1e-3, is_factor=True)
 UNITS["factor"] = UNITS["pu"]
 UNIT_HEADINGS = ("unit", "units", "uom", "unit_of_measurement", "einheit", "eenheid", "unite", "unité")
 
-_UNIT = r"k?wh?/kwp|[km]?(?:w|var)h?|%|pu"
+_UNIT = r"k?wh?/kwp|(?<!k)w/m2|[km]?(?:w|var)h?|%|pu"
 _AT_THE_END = re.compile(rf"(.+?)(?:[\s_.][pq])?[\s_.\-/(\[]+(?:in\s)?({_UNIT})[)\]]?")
-_BRACKETED = re.compile(rf"[(\[]({_UNIT})[)\]]")
+_BRACKETED = re.compile(rf"[(\[]({_UNIT})(?:[)\],]| (?:ac|dc|avg|mean)\b)")
 # "5 kW roof" is a name, and kW/m2 another unit.
 _AS_A_WORD = re.compile(r"(?<![^\W_])(?<!\d )(?<!/)([km]?wh|kw|kvarh?)(?![^\W_]|/m)")
 _NORMALISED = re.compile(r"(per|pro|/)[ _]?\d[\d .,]*[ _]?[km]wh")  # A standard load profile is a factor.
 _WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d\u3010\u3011", "()[][]")
+_IN_CAMEL_CASE = re.compile(r"(?:(?<=[a-z]{2})(?<![kK])(?:k?Wh|kW|K[Ww][Hh]?)|(?<=[Pp]ower)W)$")
+_OTHER_SPELLINGS = (
+    (re.compile(r"(?<![a-z])(k?wh?) ?/ ?kw(?![a-z])"), r"\1/kwp"),
+    (re.compile(r"(?<![a-z])([km]?w)(?:h ?/ ?h|_?[ad]c)(?![a-z])"), r"\1"),
+    (re.compile(r"/m(?:²|\^2)"), "/m2"),
+)
 _SHELLY = re.compile(r"(?:[abc]_)?(?:(?:total|fund)_act(?:_ret)?_(energy)|(?:max|min)_act_power)")
 
 
@@ -49,7 +56,7 @@ def unit_key(text: str) -> str:
 
 def split_heading(heading: str) -> tuple[str, Unit | None]:
     """The name before the unit, in lower case, and the unit."""
-    text = _in_symbols(re.sub(r"(?<=[a-z]{2})(?<![kK])(k?Wh|kW|KWH?|KWh)$", r" \1", heading[:200]))
+    text = _in_symbols(_IN_CAMEL_CASE.sub(r" \g<0>", heading[:200]))
     if _NORMALISED.search(text):
         return folded(heading), None
     if (key := unit_key(text)) in UNITS and key != "factor":
@@ -73,6 +80,9 @@ def unit_in_legend(heading: str, legend: Sequence[str], delimiter: str) -> Unit 
     for line in lines:
         if match := pattern.search(line):
             return UNITS[match[1] or match[2]]
+    for line in lines:
+        if match := re.search(rf"\b(?:values|data|readings|werte|angaben)(?: are)? in ({_UNIT})\W*$", line):
+            return UNITS[match[1]]
     rows = [[cell.strip(" #") for cell in re.split(f"[{delimiter}:]", line)] for line in lines]
     for row, below in zip(rows, [*rows[1:], []], strict=False):
         for column in (column for column, cell in enumerate(row) if cell in UNIT_HEADINGS):
@@ -88,6 +98,9 @@ def _in_symbols(text: str) -> str:
     def symbol(match: re.Match[str]) -> str:
         return (match[1] or "")[:1] + ("wh" if match[2] else "w")
 
-    return re.sub(
+    text = re.sub(
         r"(?<![^\W_])(kilo|mega)?watt(?:s|([ _-]?(?:hours?|stunden)))?(?![^\W_])", symbol, folded(text)
     )
+    for pattern, spelling in _OTHER_SPELLINGS:
+        text = pattern.sub(spelling, text)
+    return text
