@@ -9,6 +9,7 @@ from benchmarks.newton_trials import ringing_pu, steps_to_hold, under_newton
 from benchmarks.sunny_streets import peaking_at, random_street
 from plant_sim._input import scenario_from
 from plant_sim._model import Event
+from plant_sim._physics import Plant
 from plant_sim._run.virtual import Simulation, simulate
 
 
@@ -106,6 +107,15 @@ def test_houses_that_do_not_bear_on_a_violation_lose_only_what_their_own_lane_ne
     assert statuses["east2"].shortfall.by_pu == pytest.approx(state.v_pu[1] - 1.05, abs=2e-4)
     assert state.p_kw[0] == pytest.approx(0, abs=0.01)
     assert state.v_pu[3] == pytest.approx(1.05, abs=3e-4)
+
+
+def test_a_house_between_two_broken_limits_is_not_spared():
+    """Its power raises its own phase and lowers the one that cannot be held, so its price is near zero."""
+    lane = [house("west1", 20, phase="c", curtail=False), house("west2", 20, phase="a")]
+    scenario = fork(lane, steps=8)
+    state, _ = play(scenario)
+    assert Plant(scenario).state().v_pu[1] > 1.15
+    assert state.v_pu[1] < state.v_pu[0] + 0.01
 
 
 def test_the_owners_floor_holds_and_the_neighbour_makes_up_for_it():

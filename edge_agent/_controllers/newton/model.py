@@ -73,7 +73,7 @@ class ModelCheck:
             policy.blend(bounded(estimate_pu + scale * change_pu, 0.0, 2.0), v_pu, now.error_pu)
             for estimate_pu, change_pu, v_pu in zip(self._estimates_pu, predicted, now.v_pu, strict=True)
         ]
-        if self._wiring:
+        if self._wiring and max(map(abs, rises)) * per_rise <= policy.ABSURD_PU:
             by_phase = [per_rise * rise for rise in self._rises_if_on_each_phase(rises, tree)]
             self._wiring.learn(by_phase, measured[0], now.error_pu, now.unrest_pu)
             self._wiring.judge(scale)

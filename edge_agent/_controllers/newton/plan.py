@@ -7,7 +7,7 @@ from typing import NamedTuple
 from edge_agent._controllers.newton import policy
 from edge_agent._controllers.newton.cables import LocalTree, Vector
 from edge_agent._controllers.newton.messages import Restart, Verdict
-from edge_agent._controllers.newton.situation import Flow, Inverter, Situation
+from edge_agent._controllers.newton.situation import Flow, Inverter, Situation, Voltage
 from edge_agent._controllers.newton.solver import Solver, Start
 from edge_agent._core import Setpoint
 from edge_agent._wire import LimitKind
@@ -19,8 +19,10 @@ CLOSE: dict[LimitKind, float] = {"voltage": 0.005, "rating": 0.0}
 OVERSHOOT: dict[LimitKind, float] = {"voltage": policy.OVERSHOOT_PU, "rating": policy.OVERSHOOT_OF_RATING}
 
 ARRIVED = 0.02  # Of the range. A short stride would otherwise never quite reach zero.
-GIVEN_UP_PU = 0.5
-GIVEN_UP_RATING = 10
+# How much further the spared may together push a limit that is given up. Prices alone cannot tell who
+# bears on it: for a house between two broken limits that pull opposite ways, they cancel.
+GIVEN_UP_PU = 0.01
+GIVEN_UP_RATING = 1.1
 
 
 class Standing(NamedTuple):
@@ -168,17 +170,23 @@ class Plan:
             if own.excess > -CLOSE[own.kind] and self._price_on(own.phase) >= 2 * bearing_price
         }
         voltages = (
-            own._replace(v_min_pu=own.v_pu - GIVEN_UP_PU, v_max_pu=own.v_pu + GIVEN_UP_PU)
-            if ("voltage", own.phase) in broken
-            else own
+            _widened(own, *solver.voltages[own.phase].point) if ("voltage", own.phase) in broken else own
             for own in situation.voltages
         )
-        flows = (_given_up(own) if ("rating", own.phase) in broken else own for own in situation.flows)
+        flows = (
+            _uprated(own, *solver.flows[own.phase].point) if ("rating", own.phase) in broken else own
+            for own in situation.flows
+        )
         return Situation(situation.typical_kw, inverter, tuple(voltages), tuple(flows))
 
 
-def _given_up(flow: Flow) -> Flow:
-    return flow._replace(rating_kva=GIVEN_UP_RATING * max(flow.rating_kva, hypot(flow.p_kw, flow.q_kvar)))
+def _widened(voltage: Voltage, planned_pu: float) -> Voltage:
+    low_pu, high_pu = min(voltage.v_min_pu, planned_pu), max(voltage.v_max_pu, planned_pu)
+    return voltage._replace(v_min_pu=low_pu - GIVEN_UP_PU, v_max_pu=high_pu + GIVEN_UP_PU)
+
+
+def _uprated(flow: Flow, planned_kw: float, planned_kvar: float) -> Flow:
+    return flow._replace(rating_kva=GIVEN_UP_RATING * max(flow.rating_kva, hypot(planned_kw, planned_kvar)))
 
 
 def _pinned(inverter: Inverter, point: tuple[float, ...], watts_bear: bool, vars_bear: bool) -> Inverter:

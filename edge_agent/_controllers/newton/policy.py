@@ -20,7 +20,7 @@ ROOM_MAX = 2.0
 
 SCALE_MIN, SCALE_MAX = 0.35, 3.0
 _TELLING_PU = 0.002  # A smaller predicted change is lost among the loads' own.
-_ABSURD_PU = 0.3
+ABSURD_PU = 0.3
 _EVIDENCE_MAX = 0.05  # So that one false report cannot outweigh many true ones.
 _FADING = 0.8
 _WELL_EXPLAINED = 0.95
@@ -88,7 +88,7 @@ class Scale(NamedTuple):
     evidence: float = 0.0
 
     def learn(self, fit: Fit) -> "Scale":
-        if not _TELLING_PU <= fit.largest_pu <= _ABSURD_PU or fit.cross <= 0 or fit.predicted <= 0:
+        if not _TELLING_PU <= fit.largest_pu <= ABSURD_PU or fit.cross <= 0 or fit.predicted <= 0:
             return self
         evidence = _FADING * self.evidence + fit.predicted
         factor = (_FADING * self.evidence * self.factor + fit.cross) / evidence

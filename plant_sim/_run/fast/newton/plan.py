@@ -135,9 +135,11 @@ class Plan:
         is_major, gauges = self.prices >= 2 * bearing_price, len(watched.v_pu)
         over, under, overloaded = np.split(self.standings().is_close, [gauges, 2 * gauges])
         is_given_up = (over | under) & is_major
-        ample_kva = rules.GIVEN_UP_RATING * np.maximum(watched.ratings_kva, np.hypot(*watched.flows))
+        ample_kva = rules.GIVEN_UP_RATING * np.maximum(watched.ratings_kva, np.hypot(*self.solver.flows))
+        lowest_pu = np.minimum(watched.v_min_pu, self.solver.v_pu) - rules.GIVEN_UP_PU
+        highest_pu = np.maximum(watched.v_max_pu, self.solver.v_pu) + rules.GIVEN_UP_PU
         return box._replace(low=low, high=high), watched._replace(
-            v_min_pu=np.where(is_given_up, watched.v_pu - rules.GIVEN_UP_PU, watched.v_min_pu),
-            v_max_pu=np.where(is_given_up, watched.v_pu + rules.GIVEN_UP_PU, watched.v_max_pu),
+            v_min_pu=np.where(is_given_up, lowest_pu, watched.v_min_pu),
+            v_max_pu=np.where(is_given_up, highest_pu, watched.v_max_pu),
             ratings_kva=np.where(overloaded & is_major[street.metered], ample_kva, watched.ratings_kva),
         )
