@@ -15,6 +15,7 @@ _BENCHMARKS = (
     "newton",
     "rivals",
     "hosting",
+    "phases",
 )
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # Spinning BLAS threads would count as CPU time.

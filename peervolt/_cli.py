@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from edge_agent._base import VERSION, exit_after
-from peervolt._commands import check, compare, dashboard, demo, deploy, reproduce, simulate
+from peervolt._commands import check, compare, dashboard, demo, deploy, phases, record, reproduce, simulate
 from plant_sim._startup import use_one_blas_thread
 
 app = typer.Typer(
@@ -39,6 +39,8 @@ app.command("compare")(compare.run)
 app.command("check")(check.run)
 app.command("reproduce")(reproduce.run)
 app.command("deploy")(deploy.run)
+app.command("record")(record.run)
+app.command("phases")(phases.run)
 
 
 def main() -> None:

@@ -41,7 +41,7 @@ ROOMS = {
         "_run.live",
         "_run.sunspec",
     ],
-    "peervolt": ["_access", "_study", "_reproduce", "_dashboard", "_demo", "_deploy", "_commands"],
+    "peervolt": ["_access", "_study", "_reproduce", "_dashboard", "_demo", "_deploy", "_phases", "_commands"],
 }
 
 

@@ -70,7 +70,8 @@ def accounts_for(feeder: str, configs: Iterable[AgentConfig], *, demo: bool) -> 
     configs, topics = list(configs), Topics(feeder)
     everything = (f"{topics.root}/#",)
     accounts = [*map(agent_account, configs), Account(OBSERVER, everything)]
-    accounts += [bridge_account(config) for config in configs if config.inverter.driver == "mqtt"]
+    bridges = (bridge_account(config) for config in configs if config.inverter.driver == "mqtt")
+    accounts += [bridge for bridge in bridges if bridge.writes]  # One on a home's broker needs no account.
     simulated = [config.name for config in configs if config.inverter.driver == "plant"]
     if demo or simulated:
         demo_topics = (f"{topics.root}/demo/#",) if demo else ()

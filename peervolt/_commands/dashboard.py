@@ -10,9 +10,7 @@ from peervolt._commands import options
 
 
 def run(
-    broker: Annotated[
-        list[str], typer.Option(metavar="URL", help="mqtts://HOST:PORT, or mqtt:// without TLS. Repeats.")
-    ],
+    broker: options.BrokersOption,
     scenario: Annotated[
         str | None,
         typer.Argument(

@@ -41,6 +41,10 @@ FastOption = Annotated[
     bool,
     typer.Option("--fast", help="Work out what the agents would do on perfect links, with no messages."),
 ]
+BrokersOption = Annotated[
+    list[str],
+    typer.Option("--broker", metavar="URL", help="mqtts://HOST:PORT, or mqtt:// without TLS. Repeats."),
+]
 UsernameOption = Annotated[
     str | None, typer.Option("--username", metavar="NAME", help="Log in to the broker as this user.")
 ]

@@ -12,6 +12,7 @@ from edge_agent._base import InputError, Problem, validate
 from edge_agent._controllers import CONTROLLERS
 from edge_agent._core import could_mislead
 from edge_agent._settings import DriverConfig, MqttDriverConfig, PlantDriverConfig, SunSpecDriverConfig
+from peervolt._deploy.homes import home_problems
 from plant_sim._model import Imperfections, Inverter, Meter, Scenario
 from plant_sim._planning import Plan, plan_agents
 
@@ -27,10 +28,12 @@ def plan_gateways(scenario: Scenario, retired: Collection[str]) -> Plan:
     scenario = _without(replace(scenario, imperfections=Imperfections()), retired)
     plan = plan_agents(scenario)
     configs = {
-        device.name: plan.configs[device.name].model_copy(update={"inverter": _driver(scenario, device)})
-        for device in scenario.agents
+        device.name: _on_site(plan.configs[device.name], scenario, device) for device in scenario.agents
     }
-    if problems := _shared_topics(list(configs.values())):
+    problems = _shared_topics(list(configs.values()))
+    for config in configs.values():
+        problems += home_problems(config, scenario.broker.addresses)
+    if problems:
         raise InputError(scenario.name, problems)
     return replace(plan, configs=configs)
 
@@ -55,6 +58,11 @@ def _without(scenario: Scenario, names: Collection[str]) -> Scenario:
     return replace(scenario, inverters=inverters, control=control)
 
 
+def _on_site(config: AgentConfig, scenario: Scenario, device: Inverter | Meter) -> AgentConfig:
+    home_assistant = device.home_assistant if isinstance(device, Inverter) else None
+    return config.model_copy(update={"inverter": _driver(scenario, device), "home_assistant": home_assistant})
+
+
 def _driver(scenario: Scenario, device: Inverter | Meter) -> DriverConfig:
     driver = device.driver or PlantDriverConfig()
     if isinstance(driver, PlantDriverConfig):
@@ -63,6 +71,8 @@ def _driver(scenario: Scenario, device: Inverter | Meter) -> DriverConfig:
     table = driver.model_dump(exclude_unset=True)
     if isinstance(device, Meter) and isinstance(driver, SunSpecDriverConfig):
         table.setdefault("meter", 1)
+    if isinstance(device, Meter) and isinstance(driver, MqttDriverConfig):
+        table |= {"setpoint": None, "limit": None, "watch_only": True}  # So its ACL lets it command nothing.
     if "nominal_v" not in table and not math.isclose(grid_v, driver.nominal_v, rel_tol=_SAME_NOMINAL):
         table["nominal_v"] = grid_v
     # One that is far off tells of a device between two lines, or behind a transformer of its own.
@@ -94,8 +104,10 @@ def _shared_topics(configs: Sequence[AgentConfig]) -> list[Problem]:
     """A topic that two drivers name would let one house read or steer another's inverter."""
     names = defaultdict(list)
     for config in configs:
-        if isinstance(driver := config.inverter, MqttDriverConfig):
-            for topic in (*driver.reads, *([driver.setpoint.topic] if driver.setpoint else ())):
+        if isinstance(driver := config.inverter, MqttDriverConfig) and driver.broker is None:
+            for topic in dict.fromkeys(
+                [*driver.reads, *(command.topic for command in driver.commands.values())]
+            ):
                 names[topic].append(config.name)
     return [
         Problem(f"topic {topic}", f"is in the drivers of {' and '.join(users)}; each needs topics of its own")

@@ -10,6 +10,7 @@ from edge_agent._agent import AgentConfig
 from edge_agent._settings import Address, BrokerConfig, SunSpecDriverConfig
 from peervolt._access import agent_user
 from peervolt._deploy.folder import GIT_IGNORE, File, Files, under
+from peervolt._deploy.homes import home_files
 from peervolt._deploy.ledger import Ledger
 from peervolt._deploy.software import agent_software, render
 from plant_sim._model import BrokerSettings
@@ -78,7 +79,8 @@ class Bundler:
             isinstance(inverter, SunSpecDriverConfig)
             and Address(inverter.host, inverter.port, tls=False).is_loopback
         )
-        local_broker = any(address.is_loopback for address in self._addresses)
+        at_home = [address for broker in config.home_brokers.values() for address in broker.addresses]
+        local_broker = any(address.is_loopback for address in (*self._addresses, *at_home))
         place = {"user": "peervolt", "folder": "/etc/peervolt"}
         return {
             **label("gateway", self._feeder, self._addresses, name=config.name, username=user),
@@ -94,6 +96,12 @@ class Bundler:
                 privileged_port=False,
                 **place,
             ),
-            "install.sh": render("gateway-install", unit="edge-agent", settings=settings, **place),
+            "install.sh": render(
+                "gateway-install",
+                unit="edge-agent",
+                settings=settings,
+                home_files=home_files(config),
+                **place,
+            ),
             **under("software", agent_software()),
         }

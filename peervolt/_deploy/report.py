@@ -9,6 +9,7 @@ from edge_agent._settings import PlantDriverConfig
 from peervolt._access import OBSERVER, PLANT, slug
 from peervolt._deploy.agents import odd_nominals
 from peervolt._deploy.deployment import LAPTOP, Outcome, client_folder, gateway_folder
+from peervolt._deploy.homes import home_notes
 from peervolt._deploy.ledger import AUTHORITY
 from plant_sim._input import some
 from plant_sim._model import Scenario
@@ -88,6 +89,7 @@ def _notes(scenario: Scenario, out: Path, outcome: Outcome) -> Iterator[str]:
     if watching := [name for name in inverters if getattr(drivers.get(name), "watch_only", False)]:
         yield f"Only watching until the driver has watch_only = false: {some(watching)}."
     yield from odd_nominals(scenario, outcome.plan)
+    yield from home_notes(list(outcome.plan.configs.values()))
     if outcome.dropped:
         yield (
             f"No longer in the scenario, and out of the broker's ACL: {some(outcome.dropped)}. "

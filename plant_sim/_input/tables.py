@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, Strict, StrictBool
 
 from edge_agent._base import Name, PerUnit, Settings
 from edge_agent._core import POWER_MAX
-from edge_agent._settings import DriverConfig
+from edge_agent._settings import DriverConfig, HomeAssistantConfig
 from plant_sim._model import PHASES, BrokerSettings, Control, Imperfections, Phase
 
 
@@ -143,6 +143,7 @@ class InverterTable(DeviceTable):
     curtail: StrictBool | None = None
     floor_kw: Annotated[Power, Field(ge=0)] | None = None
     driver: DriverConfig | None = None
+    home_assistant: HomeAssistantConfig | None = None
 
 
 class LoadTable(DeviceTable):

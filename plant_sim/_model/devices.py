@@ -6,7 +6,7 @@ a third of its power on each phase, unless a grid file gives it a `p_split` or `
 
 from dataclasses import dataclass
 
-from edge_agent._settings import DriverConfig
+from edge_agent._settings import DriverConfig, HomeAssistantConfig
 from plant_sim._model.phases import EVEN, Phase, Split, split_of
 
 Q_SHARE_OF_RATING = 0.44  # IEEE 1547-2018, category B.
@@ -32,6 +32,7 @@ class Inverter:
     curtail: bool | None = None  # Left out, `control.curtail` decides: see `Scenario.may_curtail`.
     q_idle_profile: int | None = None  # As `p_profile`: for one that keeps a power factor while idle.
     floor_kw: float = 0  # The owner's: no limit on active power goes below it.
+    home_assistant: HomeAssistantConfig | None = None
 
     @property
     def size_kw(self) -> float:

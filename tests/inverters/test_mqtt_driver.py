@@ -183,7 +183,11 @@ def test_real_inverters_start_watched_and_name_their_topics_for_the_acl():
 
 
 def test_the_manuals_example_does_what_it_says():
-    page = (Path(__file__).parents[2] / "docs" / "inverters.md").read_text()
+    page = (
+        (Path(__file__).parents[2] / "docs" / "home.md")
+        .read_text(encoding="utf-8")
+        .partition("## A table of your own")[2]
+    )
     table = tomllib.loads(page.split("```toml")[1].split("```")[0])["inverter"]
     bridge = Bridge(**table, watch_only=False)
     bridge.driver.apply(Setpoint(-1.5), valid_for_s=30)
