@@ -46,5 +46,6 @@ def _table(title: str, findings: list[Finding]) -> Iterator[str]:
     yield from ("", title, f"  {'name':<{width}}  recorded  moves with  confidence  fits better")
     for one in findings:
         confidence = f"{100 * min(one.confidence, _SHOWN_MAX):.1f} %"
-        phases = f"{one.recorded:<8}  {one.found:<10}"
+        found = f"{one.found} or {one.alternative}" if one.alternative else one.found
+        phases = f"{one.recorded:<8}  {found:<10}"
         yield f"  {one.name:<{width}}  {phases}  {confidence:>10}  {one.ratio:>5.1f} times"

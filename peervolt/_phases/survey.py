@@ -27,6 +27,7 @@ class Finding:
     found: str
     confidence: float  # That `found` beats the record, or if it is the record the next best, not by chance.
     ratio: float  # What that rival leaves unexplained, over what `found` does.
+    alternative: str | None  # The record may be surely wrong, and yet the choice between the others open.
 
     @property
     def is_doubted(self) -> bool:
@@ -68,10 +69,12 @@ def survey(scenario: Scenario, recording: Recording) -> Survey:
         raise InputError(
             source, f"holds too little to compare: that takes at least {needs}. Record for a day"
         )
-    _, hours, findings = max(attempts, key=lambda attempt: attempt.clarity)
+    # The clearest counts. One who was heard too briefly for its window is judged by the next.
+    attempts.sort(key=lambda attempt: attempt.clarity)
+    findings = {name: finding for attempt in attempts for name, finding in attempt.findings.items()}
     return Survey(
         scenario.name,
-        hours,
+        max(attempt.hours for attempt in attempts),
         [findings[name] for name in names if name in findings],
         [name for name in names if name not in findings],
         _warnings(traces, recording),
@@ -90,9 +93,16 @@ def _attempt(network: Network, changes: Changes, recorded: dict[str, Wiring]) ->
     findings, clarity = {}, 0.0
     for name, one in zip(names, evidence, strict=True):
         best, second, *_ = one.ranking
-        # To doubt a record it is enough to beat the record. Which other phase it is may be less sure.
         lead = one.lead(best, second if best == recorded[name] else recorded[name])
-        findings[name] = Finding(name, _letters(recorded[name]), _letters(best), lead.confidence, lead.ratio)
+        is_open = recorded[name] not in (best, second) and one.lead(best, second).confidence < SURE
+        findings[name] = Finding(
+            name,
+            _letters(recorded[name]),
+            _letters(best),
+            lead.confidence,
+            lead.ratio,
+            _letters(second) if is_open else None,
+        )
         clarity += math.asinh(lead.standard_errors)
     return _Attempt(clarity, len(changes.v_pu) * ROW_S / 3600, findings)
 

@@ -14,7 +14,7 @@ CONDITIONS = Conditions(hours=3, wrong_phase=0.2)
 
 @pytest.fixture(scope="module")
 def day():
-    scenario = with_switching_loads(made_up_street(7, 24), 7, CONDITIONS)
+    scenario = with_switching_loads(made_up_street(7, 24, length_km=1.5), 7, CONDITIONS)
     return scenario, list(watched(scenario, CONDITIONS))
 
 
