@@ -33,12 +33,27 @@ def zipped(name):
 
 @pytest.mark.parametrize(
     "cells",
-    ["open,,,TRUE", "Open,0,no,x", "in_service,1,True,0", "Status,closed,closed,open", "Remark,new,,Open"],
+    [
+        "open,,,TRUE",
+        "Open,0,no,x",
+        "in_service,1,True,0",
+        "Status,closed,closed,open",
+        "Remark,new,,Open",
+        "switch,NC,,NO",
+        "Normal State,N/C,N/C,N/O",
+        "closed,x,x,",
+        "is_active,1,1,0",
+    ],
 )
 def test_an_open_cable_is_left_out(tmp_path, cells):
     scenario = read(tmp_path, RING.format(*cells.split(",")))
     assert [branch.name for branch in scenario.grid.branches] == ["kiosk - a", "a - b"]
     assert warns(scenario, "open", "b - kiosk")
+
+
+def test_cable_and_overhead_are_no_states(tmp_path):
+    scenario = read(tmp_path, "from,to,r_ohm,x_ohm,Kind\na,b,0.2,0.1,C\nb,c,0.2,0.1,O\n")
+    assert len(scenario.grid.branches) == 2
 
 
 def test_parallel_cables_share_the_current(tmp_path):
@@ -73,6 +88,10 @@ def test_line_codes_are_found_beside_the_table_or_by_their_key(tmp_path):
         ('<?xml version="1.0"?>\n<rdf:RDF xmlns:cim="http://iec.ch/TC57/CIM100#">', "CIM"),
         ("<!DOCTYPE html><p>Please log in", "web page"),
         ("function mpc = case9\n", "MATPOWER"),
+        ("[GENERAL]\nCYME_VERSION=8.0\n", "CYME"),
+        ("module powerflow;\nobject node {}", "GridLAB-D"),
+        (b"\x00\x01\x00\x00Standard Jet DB\x00", "Access"),
+        (b"\x00\x00\x27\x0a\x00\x00", "shapefile"),
         ('{"type": "FeatureCollection", "features": []}', "GeoJSON"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "bytes",

@@ -6,7 +6,7 @@ from typing import Any
 
 from edge_agent._base import InputError
 from plant_sim._input.findings import Findings, some
-from plant_sim._input.grids.cable_states import is_open, is_state
+from plant_sim._input.grids.cable_states import is_state, open_rows
 from plant_sim._input.grids.line_codes import (
     CODE_HEADINGS,
     UNIT_HEADINGS,
@@ -60,8 +60,9 @@ def read_cable_table(path: Path, base: Path, table: GridTable, findings: Finding
     codes = _line_codes(path, base, table, findings) if "line_code" in columns else {}
     numbers = Numbers(sheet, [columns[key] for key in columns if key not in _TEXTS], table.decimal, findings)
     cables, opened = {}, []
+    left_out = {row for column in states for row in open_rows(sheet, column, findings)}
     for row, cells in enumerate(sheet.rows):
-        if any(is_open(sheet, row, column, findings) for column in states):
+        if row in left_out:
             opened.append(f"{cells[columns['from']]} - {cells[columns['to']]}")
             continue
         place = f"line {sheet.lines[row]}, "

@@ -20,6 +20,8 @@ _BY_FIRST_BYTES = {
     b"PAR1\x15": "is a Parquet file; save the table as CSV",
     b"\x89HDF": "is an HDF5 or NetCDF file; save the table as CSV",
     b"SQLite format 3": "is an SQLite database; export the table as CSV",
+    b"\x00\x01\x00\x00Standard ": "is an Access database; export the table as CSV",
+    b"\x00\x00\x27\x0a": "is a shapefile; save its table as CSV",
     b"MATLAB 5": f"is a MATLAB file; {_CONVERT}",
     b"\x80\x04\x95": "is a pickle, which could run code; save it as CSV, or with pandapower.to_json",
     b"\x80\x05\x95": "is a pickle, which could run code; save it as CSV, or with pandapower.to_json",
@@ -32,6 +34,8 @@ _BY_TEXT = {
     r"\A\s*<(\?xml|\w+:\w+[\s>])": f"is XML; save a table as CSV, or, if it is a grid, {_CONVERT}",
     r"^function mpc\b|^mpc\.bus\b": f"is a MATPOWER case; {_CONVERT}",
     r"^\$\$general;": f"is a PowerFactory DGS export; {_CONVERT}",
+    r"^cyme_version=": "is a CYME export; convert it to an OpenDSS model",
+    r"^\s*module powerflow\b": "is a GridLAB-D model; convert it to an OpenDSS model",
     r"\A(una.{6}\s*)?unb\+uno": "is an EDIFACT message, such as MSCONS; ask for the values as CSV",
     r"\A100,nem13,": "is NEM13, which has no intervals; ask for NEM12",
 }
