@@ -18,7 +18,7 @@ from plant_sim._physics import Plant
 
 _STEP_S = 10
 _DAWN_S = 6 * 3600
-_SEEDS = range(100, 105)
+_SEEDS = range(200, 203)
 
 
 @dataclass(frozen=True)

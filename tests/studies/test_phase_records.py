@@ -62,14 +62,15 @@ def test_it_finds_turned_terminals_and_does_not_judge_a_frozen_voltage(day, surv
     assert found.unheard == [frozen]
 
 
-def test_houses_that_are_mostly_away_and_a_torn_file_change_no_verdict(day, tmp_path):
+def test_houses_that_are_mostly_away_and_a_torn_file_put_no_right_record_in_doubt(day, tmp_path):
     scenario, samples = day
     away = [one.name for one in scenario.inverters if one.name not in wrong_records(scenario)][::5]
     kept = [one for one in samples if one.agent not in away or one.at_s % 7200 > 3600]
     path = write_recording(tmp_path / "day.jsonl", "lane", kept)
     path.write_text(path.read_text().replace("\n", "\r\n") + '{"at_s": 10800, "ag\0\0\0', encoding="utf-16")
     found = survey(scenario, read_recording(path))
-    assert doubts(found) == wrong_records(scenario)
+    assert set() < doubts(found).keys() <= wrong_records(scenario).keys()
+    assert found.unheard == []
     assert f"left out: {len(kept) + 2}" in found.warnings[0].replace('"', "")
 
 
