@@ -82,6 +82,7 @@ def test_a_dull_day_is_in_watts_and_a_night_without_changes_stays_dark(tmp_path)
         ("when", "%Y-%m-%d %H:%M ACST", " (UTC+9.5)"),
         ("when", '"%B %d, %Y at %I:%M%p"', ""),
         ("when", "%Y年%m月%d日 %H:%M", ""),
+        ("when", "%Y-%m-%d %H.%M", ""),
         ("when", "%Y-%m-%d_%H-%M-%S", ""),
         ("Time (America/Denver)", STAMP, " (UTC-6)"),
         ("Time zone: Europe/London\ntime", STAMP, " (UTC+1)"),

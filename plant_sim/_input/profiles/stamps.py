@@ -3,7 +3,6 @@
 import datetime
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -38,7 +37,7 @@ _RESPELLINGS = (
     (re.compile(r"(?<=\d)[_ t](\d\d)-(\d\d)-(\d\d)$"), r" \1:\2:\3"),
     (re.compile(r"(?<= )0?2[ab](?=:\d\d)"), "02"),  # German meters' names for autumn's repeated hour.
     (re.compile(r"^(\d{8}):?(\d\d)(\d\d)(\d\d)?$"), r"\1T\2\3\4"),
-    (re.compile(r"(?<=\d{4} )(\d\d?)\.(\d\d)(\.00)?$"), r"\1:\2"),
+    (re.compile(r"((?:\d{4}|-\d\d) \d\d?)\.(\d\d)(\.00)?$"), r"\1:\2"),
     (re.compile(r"(?<![\d:.])(\d\d?) ?([ap]m)$"), r"\1:00 \2"),
 )
 _OTHER_MONTHS = (
@@ -69,16 +68,12 @@ def stamp_of(cell: str) -> Stamp | None:
     text = cell.lower().removeprefix("'").strip()
     if len(text) > 80:
         return None
-    if counted := _counted_stamp(text):
-        return counted
+    if plain := _counted_stamp(text) or _iso_stamp(text):
+        return plain
     for pattern, spelling in _RESPELLINGS:
         text = pattern.sub(spelling, text)
-    if re.match(r"\d{4}-\d\d-\d\d[t ]|\d{8}[tT]", text):
-        with suppress(ValueError):
-            moment = datetime.datetime.fromisoformat(text.upper())
-            clock_s = moment.hour * 3600 + moment.minute * 60 + moment.second + moment.microsecond / 1e6
-            offset_s = None if (offset := moment.utcoffset()) is None else offset.total_seconds()
-            return Stamp(on_day(moment.date()), clock_s, offset_s)
+    if respelled := _iso_stamp(text):
+        return respelled
     clock = _CLOCK.search(text)
     if clock is None:  # Spreadsheets leave out the time at midnight.
         return Stamp(days, 0) if (days := _days(text)) else None
@@ -90,6 +85,19 @@ def stamp_of(cell: str) -> Stamp | None:
     if date and not _days(date):
         return None
     return Stamp(_days(date) if date else None, clock_s, offset_of(clock))
+
+
+def _iso_stamp(text: str) -> Stamp | None:
+    # Python would take the .30 of 12.30 for a fraction, and the -30 of 12-30-00 for an offset.
+    if not re.match(r"(\d{4}-\d\d-\d\d[t ]|\d{8}[tT])(?!\d\d[.-]\d)", text):
+        return None
+    try:
+        moment = datetime.datetime.fromisoformat(text.upper())
+    except ValueError:
+        return None
+    clock_s = moment.hour * 3600 + moment.minute * 60 + moment.second + moment.microsecond / 1e6
+    offset_s = None if (offset := moment.utcoffset()) is None else offset.total_seconds()
+    return Stamp(on_day(moment.date()), clock_s, offset_s)
 
 
 def _counted_stamp(cell: str) -> Stamp | None:
