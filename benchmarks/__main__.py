@@ -6,6 +6,7 @@ from importlib import import_module
 
 _BENCHMARKS = (
     "processes",
+    "gateway",
     "traffic",
     "scale",
     "plant",

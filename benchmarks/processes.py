@@ -1,4 +1,4 @@
-"""Real agent processes on Mosquitto: the time of a round, one agent's cost, and a feeder of about 100.
+"""Real agent processes on Mosquitto: the time of a round, and a feeder of about 100.
 
 `python -m benchmarks processes [SCENARIO]` takes another large feeder. Run it on an idle machine.
 """
@@ -11,8 +11,6 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, redirect_stdout
-
-import psutil
 
 from benchmarks.bare_paho import VERSIONS
 from benchmarks.feeders import rural, varied
@@ -33,7 +31,6 @@ _MU = (
     '{"format":1,"session":"0123456789abcdef","seq":1234,"ack":1233,'
     '"step":12,"round":34,"mu_min":0.0,"mu_max":0.47}'
 )
-_LIBRARIES = "import paho.mqtt.client, pydantic; pydantic.create_model('M'); print(flush=True); input()"
 _LARGE_STEPS = 12
 
 Row = tuple[str, str, str, str]
@@ -119,25 +116,6 @@ def _listening(broker: BrokerConfig, pattern: str) -> Iterator[list[Heard]]:
         thread.join()
 
 
-def agent_rows(broker: BrokerConfig) -> Iterator[Row]:
-    """pv2, which has two neighbours, over six periods of 100 rounds at real speed."""
-    with _listening(broker, "peervolt/syslab/plant/pv2/setpoint") as setpoints:
-        demo = threading.Thread(target=_demo, args=(_syslab(90), broker, 1))
-        demo.start()
-        while not setpoints and demo.is_alive():
-            time.sleep(0.1)
-        agent = next(one for one in psutil.Process().children() if one.cmdline()[-1].endswith("pv2.toml"))
-        agent.cpu_percent()
-        time.sleep(60)
-        percent, size_mb = agent.cpu_percent(), agent.memory_info().rss / 1e6
-        demo.join()
-    libraries = _talk([sys.executable, "-c", _LIBRARIES])
-    base_mb = psutil.Process(libraries.pid).memory_info().rss / 1e6
-    libraries.communicate("\n")
-    yield "one agent, resident", f"{size_mb:.1f} MB", f"{base_mb:.1f} MB", f"{size_mb / base_mb:.2f} times"
-    yield "one agent, processor", f"{percent:.1f} % of a core", "", ""
-
-
 def _decisions_s(scenario: Scenario, heard: list[Heard]) -> list[float]:
     """From a leader's `begin` to the last link message of that step. Each tree keeps its own time."""
     parents = {escape(child): escape(parent) for parent, child in plan_agents(scenario).links}
@@ -161,13 +139,9 @@ def _decisions_s(scenario: Scenario, heard: list[Heard]) -> list[float]:
 
 def feeder_rows(broker: BrokerConfig, scenario: Scenario) -> Iterator[Row]:
     scenario = varied(scenario, steps=_LARGE_STEPS)
-    (mosquitto,) = (one for one in psutil.Process().children() if one.name() == "mosquitto")
     with _listening(broker, "peervolt/#") as heard:
-        before_s = sum(mosquitto.cpu_times()[:2])
         live = _demo(scenario, broker, 1)
-        busy_s = sum(mosquitto.cpu_times()[:2]) - before_s
     spans_s = _decisions_s(scenario, heard)
-    span_s = heard[-1][0] - heard[0][0]
     label = f"{len(scenario.inverters)} agents with `sweep`"
     yield (
         f"{label}, steps to the band",
@@ -181,12 +155,10 @@ def feeder_rows(broker: BrokerConfig, scenario: Scenario) -> Iterator[Row]:
         "",
         "",
     )
-    load = f"{100 * busy_s / span_s:.1f} % of a core at {len(heard) / span_s:.0f} messages a second"
-    yield "Mosquitto in that run, with the plant and one listener", load, "", ""
 
 
 def main(arguments: Sequence[str] = ()) -> None:
     large = load_scenario(arguments[0]) if arguments else rural()
     with _mosquitto() as broker:
-        rows = [*round_rows(broker), *agent_rows(broker), *feeder_rows(broker, large)]
+        rows = [*round_rows(broker), *feeder_rows(broker, large)]
     print_table(["what", "measured", "baseline", "ratio"], rows)

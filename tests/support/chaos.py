@@ -17,7 +17,7 @@ from plant_sim._run.virtual.simulation import Simulation
 FAULT_STEPS = 16
 _PATIENCE_STEPS = {"sweep": 40, "paper": 400}  # Far past what is promised, so that a miss shows its size.
 _STEADY_STEPS = 3
-_BAD_NUMBERS = [math.nan, math.inf, -1e9, 1e300]
+BAD_NUMBERS = [math.nan, math.inf, -1e9, 1e300]
 
 
 class HostileLinks(VirtualLinks):
@@ -39,13 +39,15 @@ class HostileLinks(VirtualLinks):
         return arrivals
 
 
-def _schedule(rng, scenario, links):
-    """Faults in the first FAULT_STEPS periods, each undone by the end of them."""
-    names, end_s = [inverter.name for inverter in scenario.inverters], FAULT_STEPS * scenario.control.period_s
+def schedule(rng, scenario, links, steps=FAULT_STEPS):
+    """Faults in the first `steps` periods, each undone by the end of them."""
+    names, end_s = [agent.name for agent in scenario.agents], steps * scenario.control.period_s
+    meters = [meter.name for meter in scenario.meters]
     source_pu = scenario.grid.sources[0].v_pu
     events = []
     for _ in range(rng.randint(1, 6)):
         name, link = rng.choice(names), rng.choice(links or [tuple(names[:2])])
+        device = names[0] if name in meters else name
         fault, repair = rng.choice(
             [
                 ({"kill": name}, {"restart": name}),
@@ -53,8 +55,8 @@ def _schedule(rng, scenario, links):
                 ({"restart": name}, {"restart": rng.choice(names)}),
                 ({"cut": link}, {"heal": link}),
                 ({"broker": "down"}, {"broker": "up"}),
-                ({"device": name, "asleep": True}, {"device": name, "asleep": False}),
-                ({"device": name, "obeys": False}, {"device": name, "obeys": True}),
+                ({"device": device, "asleep": True}, {"device": device, "asleep": False}),
+                ({"device": device, "obeys": False}, {"device": device, "obeys": True}),
                 ({"source_pu": source_pu + rng.uniform(-0.01, 0.01)}, {"source_pu": source_pu}),
             ]
         )
@@ -64,14 +66,18 @@ def _schedule(rng, scenario, links):
     return tuple(sorted(events, key=lambda event: event.at_s))
 
 
-def _scenario(rng, seed):
-    flaws = {
+def random_flaws(rng, seed):
+    return {
         "seed": seed,
         "loss": rng.choice([0, 0.1, 0.3]),
         "delay_ms": rng.choice([0, 5, 40]),
         "jitter_ms": rng.choice([0, 40]),
         "response_s": rng.choice([0, 0, 5]),
     }
+
+
+def _scenario(rng, seed):
+    flaws = random_flaws(rng, seed)
     if seed % 20 == 0:
         controller, feeder = "paper", load_scenario("syslab", ["events=[]", "control.paper.rounds=10"])
     else:
@@ -82,7 +88,7 @@ def _scenario(rng, seed):
     return varied(feeder, controller=controller, steps=steps, **flaws)
 
 
-def _watch_setpoints(simulation):
+def watch_setpoints(simulation):
     plant, scenario = simulation.plant, simulation.scenario
     apply = plant.apply
 
@@ -90,18 +96,21 @@ def _watch_setpoints(simulation):
         inverter = scenario.inverters[index]
         assert inverter.q_min_kvar <= setpoint.q_kvar <= inverter.q_max_kvar, f"{inverter.name} at {now_s} s"
         assert 0 < valid_for_s <= 3 * scenario.control.period_s, f"{inverter.name} at {now_s} s"
+        if setpoint.limit_kw is not None:
+            assert scenario.may_curtail(inverter), f"{inverter.name} at {now_s} s"
+            assert inverter.floor_kw <= setpoint.limit_kw <= inverter.size_kw, f"{inverter.name} at {now_s} s"
         apply(index, setpoint, valid_for_s, now_s)
 
     plant.apply = checked
 
 
-def _spoil_readings(simulation, rng, until_s):
+def spoil_readings(simulation, rng, until_s, numbers=BAD_NUMBERS):
     readings, rate = simulation.plant.readings, rng.choice([0, 0.05, 0.7])
 
     def spoil(reading):
         if simulation.time_s >= until_s or rng.random() >= rate:
             return reading
-        return reading._replace(**{rng.choice(["v_pu", "p_kw", "q_kvar"]): rng.choice(_BAD_NUMBERS)})
+        return reading._replace(**{rng.choice(["v_pu", "p_kw", "q_kvar"]): rng.choice(numbers)})
 
     simulation.plant.readings = lambda: [spoil(reading) for reading in readings()]
 
@@ -111,11 +120,11 @@ def play(seed, on_step=None):
     rng = random.Random(seed)
     calm = _scenario(rng, seed)
     optimum = find_optimum(Plant(calm))
-    scenario = replace(calm, events=_schedule(rng, calm, Simulation(calm).plan.links))
+    scenario = replace(calm, events=schedule(rng, calm, Simulation(calm).plan.links))
     links = HostileLinks(scenario.imperfections, rate=rng.choice([0, 0.05, 0.3]))
     simulation = Simulation(scenario, links)
-    _watch_setpoints(simulation)
-    _spoil_readings(simulation, rng, FAULT_STEPS * scenario.control.period_s)
+    watch_setpoints(simulation)
+    spoil_readings(simulation, rng, FAULT_STEPS * scenario.control.period_s)
 
     steady = 0
     for step, state in enumerate(simulation.steps()):
