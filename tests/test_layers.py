@@ -41,7 +41,17 @@ ROOMS = {
         "_run.live",
         "_run.sunspec",
     ],
-    "peervolt": ["_access", "_study", "_reproduce", "_dashboard", "_demo", "_deploy", "_phases", "_commands"],
+    "peervolt": [
+        "_access",
+        "_drawing",
+        "_study",
+        "_reproduce",
+        "_dashboard",
+        "_demo",
+        "_deploy",
+        "_phases",
+        "_commands",
+    ],
 }
 
 

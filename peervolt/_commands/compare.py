@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from peervolt._commands.options import OutOption, ScenarioArgument, SetOption, load
+from peervolt._commands.options import OutOption, ScenarioArgument, SetOption, as_typed, load
 
 _ControllersOption = Annotated[
     list[str] | None,
@@ -24,4 +24,5 @@ def run(
     """
     from peervolt._study import compare
 
-    compare(load(scenario, None, overrides), controllers or (), out)
+    given = as_typed("compare", scenario, controllers or (), overrides)
+    compare(load(scenario, None, overrides), controllers or (), out, given)

@@ -65,7 +65,7 @@ def run(
     with stop_on_signals() as stop:
         try:
             if result := run_demo(scenario, settings, stop):
-                conclude(result, out_dir)
+                conclude(result, out_dir, given=options.as_typed("demo", reference, [controller], overrides))
         finally:
             if out is None and not any(out_dir.iterdir()):
                 out_dir.rmdir()

@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+import shlex
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -23,7 +24,7 @@ ControllerOption = Annotated[
     typer.Option(
         "--controller",
         metavar="NAME",
-        help="paper, sweep, droop, central or none, in place of the scenario's.",
+        help="newton, sweep, paper, droop, central or none, in place of the scenario's.",
     ),
 ]
 SetOption = Annotated[
@@ -77,6 +78,21 @@ def overrides_of(controller: str | None, overrides: Sequence[str] | None) -> lis
     if controller not in names:
         raise InputError("--controller", f"{controller!r} is not allowed: choose from {', '.join(names)}")
     return [*(overrides or ()), f'control.controller="{controller}"']
+
+
+def as_typed(
+    command: str,
+    reference: str,
+    controllers: Sequence[str | None],
+    overrides: Sequence[str] | None,
+    *,
+    fast: bool = False,
+) -> str:
+    """The command that gives the same results again."""
+    words = ["peervolt", command, reference, *["--fast"] * fast]
+    for flag, values in (("--controller", controllers), ("--set", overrides or ())):
+        words += [word for value in values if value for word in (flag, value)]
+    return shlex.join(words)
 
 
 def load(reference: str, controller: str | None = None, overrides: Sequence[str] | None = None) -> "Scenario":

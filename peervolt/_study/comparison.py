@@ -1,16 +1,20 @@
 """Runs several controllers on one scenario."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from edge_agent._base import InputError, Problem
+from edge_agent._base import InputError, Problem, RunError
 from edge_agent._controllers import CONTROLLERS
 from peervolt._study.conclusion import comparison_files, conclude_comparison
 from peervolt._study.console import note, progress, say
+from peervolt._study.effort import expected_s
 from peervolt._study.report.words import describe
 from peervolt._study.results_dir import claim_results_dir
-from plant_sim._model import Scenario
+from peervolt._study.workers import cores, in_processes
+from plant_sim._model import ControllerName, Scenario
 from plant_sim._planning import (
     ALL_CONTROLLERS,
     CENTRAL,
@@ -21,21 +25,22 @@ from plant_sim._planning import (
     reduce_grid,
     require_dense_size,
 )
-from plant_sim._results import step_count
+from plant_sim._results import Run, step_count
 from plant_sim._run.virtual import simulate, with_controller
 
 # For `paper`, unless it was asked for by name. A million messages take about a minute to simulate.
 _MESSAGES_WANTED = 1_000_000
 _MESSAGES_MAX = 3_000_000
+_PROCESS_START_S = 2
 
 
-def compare(scenario: Scenario, asked: Sequence[str], out: Path | None) -> None:
+def compare(scenario: Scenario, asked: Sequence[str], out: Path | None, given: str) -> None:
     """With none `asked` for, all that suit the scenario run, and a note says why any other does not."""
     if unknown := [name for name in asked if name not in ALL_CONTROLLERS]:
         allowed = ", ".join(ALL_CONTROLLERS)
         problems = [Problem("", f"{name!r} is not allowed: choose from {allowed}") for name in unknown]
         raise InputError("--controller", problems)
-    variants = {}
+    variants, efforts_s = {}, {}
     notes: list[str] = []
     for name in (name for name in ALL_CONTROLLERS if name in asked or not asked):
         variant = with_controller(scenario, name)
@@ -45,8 +50,9 @@ def compare(scenario: Scenario, asked: Sequence[str], out: Path | None) -> None:
             except InputError as error:
                 notes.append(f"{name} is left out: {error.problems[0].text}")
                 continue
-        variants[name] = variant
-        notes += [text for text in plan_agents(variant).notes if text not in notes]
+        plan = plan_agents(variant)
+        variants[name], efforts_s[name] = variant, expected_s(variant, plan)
+        notes += [text for text in plan.notes if text not in notes]
     if scenario.curtails and scenario.trip_pu is None:
         notes.append(
             "no inverter trips, so breaking the band costs no energy here; grid.trip_pu changes that"
@@ -56,11 +62,31 @@ def compare(scenario: Scenario, asked: Sequence[str], out: Path | None) -> None:
     say(f"{scenario.name}: {describe(scenario)}")
     for text in notes:
         note(text)
-    runs = []
-    for name, variant in variants.items():
-        with progress(f"{name}, steps", step_count(variant)) as advance:
-            runs.append(simulate(variant, on_step=advance))
-    conclude_comparison(runs, out_dir, notes)
+    conclude_comparison(_side_by_side(variants, efforts_s), out_dir, notes, given)
+
+
+def _side_by_side(
+    variants: Mapping[ControllerName, Scenario], efforts_s: Mapping[ControllerName, float]
+) -> list[Run]:
+    longest_first = sorted(variants, key=efforts_s.__getitem__, reverse=True)
+    saved_s = sum(efforts_s[name] for name in longest_first[1:])
+    tasks = [(name, partial(_play, variants[name])) for name in longest_first]
+    runs = {}
+    with (
+        progress("steps", sum(map(step_count, variants.values()))) as advance,
+        closing(in_processes(tasks, cores() if saved_s > _PROCESS_START_S else 1, advance)) as outcomes,
+    ):
+        for name, outcome in outcomes:
+            if isinstance(outcome, RunError):
+                raise RunError(f"{name}: {outcome}")
+            if isinstance(outcome, Exception):
+                raise outcome
+            runs[name] = outcome
+    return [runs[name] for name in variants]
+
+
+def _play(scenario: Scenario, on_step: Callable[[], object]) -> Run:
+    return simulate(scenario, on_step=on_step)
 
 
 def _fitted(scenario: Scenario, notes: list[str]) -> Scenario:

@@ -34,6 +34,8 @@ def print_table(table: Table) -> None:
     for row in table.rows:
         cells = (Text(printable(cell.text), style="red" if cell.bad else "") for cell in row.cells)
         shown.add_row(Text(printable(row.label), style="" if row.cells else "bold"), *cells)
+        if any(cell.aside for cell in row.cells):
+            shown.add_row("", *(Text(printable(cell.aside), style="dim") for cell in row.cells))
     Console(width=None if sys.stdout.isatty() else _PIPE_COLUMNS).print(shown)
 
 

@@ -75,7 +75,7 @@ def plan_agents(scenario: Scenario, *, every_controller: bool = False) -> Plan:
                 limits[name] = limits[name].model_copy(update={"q_min_kvar": 0.0, "q_max_kvar": 0.0})
         notes += _blind_spots(scenario, running, network(kind.knows_phases))
 
-    curve = _local_curve(scenario, kind)
+    curve = local_curve(scenario, kind)
     paces_curve = kind.acts and (kind.knows_phases or scenario.is_beyond_vars or scenario.control.droop.curve)
     droops = droop_configs(scenario, network(True), curve, limits) if paces_curve else {}
 
@@ -155,7 +155,7 @@ def _blind_spots(scenario: Scenario, controller: AgentController, network: Netwo
     return notes
 
 
-def _local_curve(scenario: Scenario, kind: ControllerKind) -> CurveName:
+def local_curve(scenario: Scenario, kind: ControllerKind) -> CurveName:
     if chosen := scenario.control.droop.curve:
         return chosen
     return "band" if kind.limits_watts and scenario.curtails else kind.curve or "vde4105"

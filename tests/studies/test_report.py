@@ -52,7 +52,7 @@ def test_a_noisy_day_of_a_hundred_inverters_is_small_and_needs_no_network(tmp_pa
     write_report(tmp_path / "report.html", assess([run]))
     page = (tmp_path / "report.html").read_text()
     assert len(page) < 250_000
-    assert not re.search(r"https?:|src=|href=|url\(|\bnan\b", page)
+    assert not re.search(r"https?:|src=|url\(|\bnan\b", page)
 
 
 def _syslab_run(*overrides):

@@ -17,6 +17,7 @@ _BUCKETS = (RIGHT - LEFT) // 2
 _LETTERS_MAX = 30
 _LETTER_WIDTH = 6.7
 _LEGEND_ROW = 18
+_VOLTS_WIDTH = 34
 
 # A line runs through points in order of x; an area lies between two rows of y; pairs are separate strokes.
 Kind = Literal["line", "dashed", "dots", "rings", "area", "pairs"]
@@ -81,6 +82,7 @@ class Chart:
     y_reach: Sequence[float] = ()  # Values that the y axis must take in, so that charts can share it.
     log_x: bool = False
     log_y: bool = False
+    base_v: float | None = None  # With it, the y axis is in p.u., and has volts on its other side.
     x_scale: Scale = field(init=False)
     y_scale: Scale = field(init=False)
 
@@ -93,8 +95,18 @@ class Chart:
             nearest = min(self.limits, key=lambda limit: np.nanmin(np.abs(ys - limit)))
             ys = np.append(ys, nearest)
         spotted = any(series.kind in ("dots", "rings") for series in self.series)
-        self.x_scale = Scale(*_span(xs, 0.02 if spotted else 0, self.log_x), LEFT, RIGHT, self.log_x)
+        self.x_scale = Scale(*_span(xs, 0.02 if spotted else 0, self.log_x), LEFT, self.right, self.log_x)
         self.y_scale = Scale(*_span(ys, 0.06, self.log_y), BOTTOM, TOP, self.log_y)
+
+    @property
+    def right(self) -> int:
+        return RIGHT - _VOLTS_WIDTH if self.base_v else RIGHT
+
+    def volt_ticks(self) -> list[tuple[float, str]]:
+        if not self.base_v:
+            return []
+        scale = self.y_scale
+        return scale._replace(low=scale.low * self.base_v, high=scale.high * self.base_v).ticks()
 
     def limit_levels(self) -> list[float]:
         scale = self.y_scale
@@ -103,7 +115,7 @@ class Chart:
     def legend(self) -> list[LegendEntry]:
         entries, x, y = [], float(LEFT), BOTTOM + 54
         for series in self.series:
-            if text := _shortened(series.label):
+            if text := shortened(series.label):
                 width = 36 + _LETTER_WIDTH * len(text)
                 if x + width > WIDTH + 12:
                     x, y = LEFT, y + _LEGEND_ROW
@@ -116,7 +128,7 @@ class Chart:
         placed = []
         for series in (series for series in self.series if series.names):
             xs, ys = self.x_scale.place(series.x), self.y_scale.place(series.y)
-            for x, y, text in zip(xs, ys, map(_shortened, series.names), strict=True):
+            for x, y, text in zip(xs, ys, map(shortened, series.names), strict=True):
                 side, anchor = (1, "start") if x < (LEFT + RIGHT) / 2 else (-1, "end")
                 ahead = side * (xs - x)
                 covered = (ahead >= 0) & (ahead < 12 + _LETTER_WIDTH * len(text)) & (np.abs(ys - y) < 11)
@@ -153,9 +165,9 @@ def decimate(x: Floats, y: Floats, buckets: int = _BUCKETS) -> tuple[Floats, Flo
     return x[indices], y[indices]
 
 
-def _shortened(text: str) -> str:
+def shortened(text: str, letters_max: int = _LETTERS_MAX) -> str:
     """Names often differ only at their ends, so the middle goes."""
-    return text if len(text) <= _LETTERS_MAX else f"{text[: _LETTERS_MAX - 10]}\u2026{text[-9:]}"
+    return text if len(text) <= letters_max else f"{text[: letters_max - 10]}\u2026{text[-9:]}"
 
 
 def _points(x: Floats, y: Floats) -> list[str]:

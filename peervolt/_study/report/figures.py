@@ -5,144 +5,138 @@ from typing import Any
 
 import numpy as np
 
-from peervolt._study.report.measures import lost_share, may_lose_energy, worst_loading
+from peervolt._study.report import cells, measures
 from peervolt._study.report.page import Cell, Row, Table
-from peervolt._study.report.words import duration, percent
-from plant_sim._model import Scenario
-from plant_sim._optimum import RATING_TOLERANCE, Assessment, Moment, breaches, curtailed_kw
-from plant_sim._results import BAND_TOLERANCE_PU, Run, excess_pu
-
-_OPEN_ROWS_MAX = 12
+from peervolt._study.report.words import base_v, duration, percent
+from plant_sim._optimum import RATING_TOLERANCE, Assessment, Moment, curtailed_kw
+from plant_sim._results import Run, Values
 
 
 def figures_table(assessments: Sequence[Assessment]) -> Table:
     """One column for each run. A row that no run has a value for is left out."""
-    scenario, moment = assessments[0].run.scenario, assessments[0].hardest
     runs = [item.run for item in assessments]
-    summaries = [run.summary() for run in runs]
-    moments = [item.hardest for item in assessments if item.hardest]
-
-    def voltage(v_pu: float) -> Cell:
-        return _voltage(scenario, v_pu)
-
-    def from_summary(label: str, key: str, cell: Callable[[Any], Cell]) -> list[Row]:
-        return _row(label, [summary.get(key) for summary in summaries], cell)
-
-    def at_moment(label: str, value: Callable[[Moment], Any], cell: Callable[[Any], Cell]) -> list[Row]:
-        return _row(label, [value(moment) for moment in moments], cell)
-
-    steps = [summary["steps_to_band"] for summary in summaries]
-    cells = [Cell("never", bad=True) if count is None else Cell(f"{count:,}") for count in steps]
-    settling = Row("Steps until it holds for good", cells)
     rows = [
-        Row("From the start of control"),
-        *from_summary("Time outside the band", "outside_band_s", lambda seconds: Cell(duration(seconds))),
-        *([] if scenario.profiles else [settling]),  # On a changing day it only dates the last cloud.
-        *from_summary("Highest at an inverter, p.u.", "inverter_v_max_pu", voltage),
-        *from_summary("Highest at any bus, p.u.", "bus_v_max_pu", voltage),
-        *from_summary("Lowest at any bus, p.u.", "bus_v_min_pu", voltage),
-        *from_summary("Reactive energy, kvarh", "reactive_kvarh", _amount),
-        *from_summary("Losses, kWh", "losses_kwh", _amount),
-        *from_summary("Highest cable loading", "cable_loading_max", _loading),
-        *from_summary("Highest transformer loading", "transformer_loading_max", _loading),
-        *_rating_rows(runs),
-        *from_summary("Link messages", "link_messages", lambda count: Cell(f"{count:,}")),
-        *from_summary("Link traffic, MB", "link_bytes", lambda count: _amount(count / 1e6)),
-        *from_summary("One inner round, ms", "round_ms", _amount),
+        *_voltage_rows(runs),
+        *_mean_rows(runs),
         *_energy_rows(runs),
+        *_rating_rows(runs),
+        *_moment_rows([item.hardest for item in assessments if item.hardest]),
+        *_link_rows(runs),
     ]
-    if moment:
-        rows += [
-            Row(f"Hardest moment, {duration(moment.time_s)}"),
-            *at_moment(
-                "Worst inverter, p.u.", lambda own: breaches(scenario, own.controlled).voltage.value, voltage
-            ),
-            *at_moment("Reactive power, kvar", lambda own: np.abs(own.controlled.q_kvar).sum(), _amount),
-            *at_moment("Cost, optimum = 100 %", lambda own: own.cost_ratio, _percent),
-            *at_moment("Distance from the optimum", lambda own: own.distance, _percent),
-        ]
-    if moment and scenario.curtails:
-        rows += at_moment("Held back, kW", lambda own: curtailed_kw(own.controlled), _amount)
-        rows += at_moment(
-            "The optimum holds back, kW", lambda own: own.optimum and curtailed_kw(own.optimum.state), _amount
-        )
-    return Table(["", *(item.run.controller for item in assessments)], rows)
+    return Table(["", *map(measures.label, runs)], rows)
 
 
-def inverters_table(run: Run) -> Table:
-    """One row for each inverter, the hardest pressed first."""
-    scenario, v_pu, q_kvar = run.scenario, run.v_pu[run.controlled], run.q_kvar[run.controlled]
-    outside_s = run.integral(excess_pu(scenario, run.v_pu, run.v_low_pu) > BAND_TOLERANCE_PU)
-    v_low_pu, shares = run.v_low_pu[run.controlled], run.curtailed_shares
-    may_lose = may_lose_energy(scenario)
-    kvarh = run.integral(np.abs(run.q_kvar)) / 3600
-    rows = [
-        Row(
-            scenario.inverters[index].name,
-            [
-                _voltage(scenario, v_pu[:, index].max()),
-                _voltage(scenario, v_low_pu[:, index].min()),
-                Cell(duration(outside_s[index])),
-                *map(_amount, (q_kvar[:, index].min(), q_kvar[:, index].max(), kvarh[index])),
-                *([_percent(shares[index])] if may_lose else []),
-                Cell(run.modes[-1][index]),
-            ],
-        )
-        for index in np.argsort(-excess_pu(scenario, v_pu, v_low_pu).max(axis=0), kind="stable")
-    ]
-    header = ["", "Highest, p.u.", "Lowest, p.u.", "Outside", "Least kvar", "Most kvar", "kvarh"]
-    header += ["Energy lost", "Last mode"] if may_lose else ["Last mode"]
-    return Table(header, rows, folded=len(rows) > _OPEN_ROWS_MAX)
-
-
-def _row(label: str, values: Sequence[Any], cell: Callable[[Any], Cell]) -> list[Row]:
+def _row(label: str, values: Sequence[Any], cell: Callable[[Any], Cell] = lambda cell: cell) -> list[Row]:
     if all(value is None for value in values):
         return []
     return [Row(label, [Cell("-") if value is None else cell(value) for value in values])]
 
 
-def _rating_rows(runs: Sequence[Run]) -> list[Row]:
-    if not any(meter.rating_kva for meter in runs[0].scenario.meters):
-        return []
-    loadings = [(run, worst_loading(run)) for run in runs]
-    over_s = [float(run.integral(loading > 1 + RATING_TOLERANCE)) for run, loading in loadings]
+def _group(heading: str, rows: Sequence[Row]) -> list[Row]:
+    return [Row(heading), *rows] if rows else []
+
+
+def _extreme(run: Run, v_pu: Values, pick: Callable[[Values], Any]) -> Cell:
+    """`v_pu` is by time and inverter."""
+    row, index = divmod(int(pick(v_pu)), v_pu.shape[1])
+    scenario = run.scenario
+    return cells.voltage(scenario, v_pu[row, index], base_v(scenario, scenario.inverters[index].bus))
+
+
+def _voltage_rows(runs: Sequence[Run]) -> list[Row]:
+    scenario, summaries = runs[0].scenario, [run.summary() for run in runs]
+    # A run does not record which bus it was, so only a grid of one level can give volts.
+    any_base_v = base_v(scenario) if len(set(scenario.grid.nominal_v)) == 1 else None
+
+    def at_any_bus(key: str) -> list[Cell]:
+        return [cells.voltage(scenario, summary[key], any_base_v) for summary in summaries]
+
+    def after(steps: int | None) -> Cell:
+        return Cell("never", bad=True) if steps is None else cells.duration(steps * scenario.control.period_s)
+
+    settling = Row("Inside it for good after", [after(summary["steps_to_band"]) for summary in summaries])
     return [
-        Row("Time over a metered rating", [Cell(duration(seconds)) for seconds in over_s]),
+        Row("Voltage, p.u."),
+        Row("Time outside the band", [cells.duration(summary["outside_band_s"]) for summary in summaries]),
+        *([] if scenario.profiles or scenario.events else [settling]),  # Else it dates the last change.
+        Row("Highest at an inverter", [_extreme(run, run.v_pu[run.controlled], np.argmax) for run in runs]),
         Row(
-            "Highest metered loading", [_loading(loading[run.controlled].max()) for run, loading in loadings]
+            "Lowest at an inverter", [_extreme(run, run.v_low_pu[run.controlled], np.argmin) for run in runs]
         ),
+        Row("Highest at any bus", at_any_bus("bus_v_max_pu")),
+        Row("Lowest at any bus", at_any_bus("bus_v_min_pu")),
     ]
+
+
+def _mean_rows(runs: Sequence[Run]) -> list[Row]:
+    pairs = [(run, means) for run in runs if (means := measures.ten_minute_means(run))]
+    met = [means.meet_en_50160 for _, means in pairs]
+    rows = [
+        *_row("Highest mean", [_extreme(run, means.high_pu, np.argmax) for run, means in pairs]),
+        *_row("Lowest mean", [_extreme(run, means.low_pu, np.argmin) for run, means in pairs]),
+        *_row("Within EN 50160", met, lambda is_met: Cell("yes" if is_met else "no", not is_met)),
+    ]
+    return _group("Ten-minute means, p.u.", rows)
 
 
 def _energy_rows(runs: Sequence[Run]) -> list[Row]:
     scenario = runs[0].scenario
-    if not may_lose_energy(scenario):
-        return []
-    worst = [
-        Cell(scenario.inverters[run.curtailed_shares.argmax()].name if run.curtailed_kwh.any() else "-")
-        for run in runs
+
+    def worst_house(run: Run) -> Cell:
+        shares = run.curtailed_shares
+        return Cell(
+            percent(shares.max()), aside=scenario.inverters[shares.argmax()].name * bool(shares.any())
+        )
+
+    lost = [
+        Row("On offer, kWh", [cells.amount(run.available_kwh.sum()) for run in runs]),
+        Row("Lost by the houses, kWh", [cells.amount(run.curtailed_kwh.sum()) for run in runs]),
+        Row("Lost in all", [cells.percent(measures.lost_share(run)) for run in runs]),
+        Row("Lost at the worst house", list(map(worst_house, runs))),
     ]
     return [
-        Row(f"Of {runs[0].available_kwh.sum():,.1f} kWh on offer"),
-        Row("Lost, kWh", [_amount(run.curtailed_kwh.sum()) for run in runs]),
-        Row("Lost in all", [_percent(lost_share(run)) for run in runs]),
-        Row("Lost at the worst house", [_percent(run.curtailed_shares.max()) for run in runs]),
-        Row("That house", worst),
+        Row("Energy"),
+        *(lost if measures.may_lose_energy(scenario) else []),
         *([Row("Trips", [Cell(f"{run.trips.sum():,}") for run in runs])] if scenario.trip_pu else []),
+        Row("Lost in the grid, kWh", [cells.amount(measures.losses_kwh(run)) for run in runs]),
+        Row("Reactive energy, kvarh", [cells.amount(measures.reactive_kvarh(run).sum()) for run in runs]),
     ]
 
 
-def _voltage(scenario: Scenario, v_pu: float) -> Cell:
-    return Cell(f"{v_pu:.4f}", bool(excess_pu(scenario, np.array(v_pu)) > BAND_TOLERANCE_PU))
+def _rating_rows(runs: Sequence[Run]) -> list[Row]:
+    rows = []
+    for kind, transformers in (("cable", False), ("transformer", True)):
+        fullest = [measures.most_loaded(run, transformers=transformers) for run in runs]
+        rows += _row(f"Most loaded {kind}", fullest, lambda own: cells.loading(own[1], own[0]))
+    if measures.has_metered_rating(runs[0].scenario):
+        loadings = [(run, measures.worst_loading(run)) for run in runs]
+        over_s = [float(run.integral(loading > 1 + RATING_TOLERANCE)) for run, loading in loadings]
+        rows += _row("Time over a metered rating", over_s, cells.duration)
+        highest = [loading[run.controlled].max() for run, loading in loadings]
+        rows += _row("Highest metered loading", highest, cells.loading)
+    return _group("Ratings", rows)
 
 
-def _amount(value: float) -> Cell:
-    return Cell(f"{value:z,.2f}" if abs(value) < 100 else f"{value:,.0f}")
+def _moment_rows(moments: Sequence[Moment]) -> list[Row]:
+    if not moments:
+        return []
+    rows = []
+    measured = {
+        "Reactive power, kvar": lambda state: np.abs(state.q_kvar).sum(),
+        "Held back, kW": curtailed_kw,
+    }
+    for title, measure in measured.items():
+        values = [measure(own.controlled) for own in moments]
+        best = [measure(own.optimum.state) if own.optimum else None for own in moments]
+        if any(values) or any(best):
+            rows += [*_row(title, values, cells.amount), *_row("  at the optimum", best, cells.amount)]
+    return _group(f"Hardest moment, {duration(moments[0].time_s)}", rows)
 
 
-def _percent(share: float) -> Cell:
-    return Cell(percent(share))
-
-
-def _loading(share: float) -> Cell:
-    return Cell(f"{100 * share:,.0f} %", share > 1 + RATING_TOLERANCE)
+def _link_rows(runs: Sequence[Run]) -> list[Row]:
+    rows = [
+        *_row("Messages", [run.link_messages or None for run in runs], lambda count: Cell(f"{count:,}")),
+        *_row("Traffic, MB", [run.link_bytes / 1e6 or None for run in runs], cells.amount),
+        *_row("One inner round, ms", [run.round_ms for run in runs], cells.amount),
+    ]
+    return _group("Links between agents", rows)

@@ -1,4 +1,4 @@
-"""A page of sections, tables and charts, as one HTML file that needs no network and runs no script."""
+"""A page of sections, tables, charts and maps, as one HTML file that needs no network and runs no script."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,12 +10,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from edge_agent._base import VERSION
 from peervolt._study.report import chart as chart_module
 from peervolt._study.report.chart import Chart
+from peervolt._study.report.feeder_map import FeederMap, MapKey
 from plant_sim._results import replacing
 
 
 class Cell(NamedTuple):
     text: str
     bad: bool = False
+    aside: str = ""  # The same in another unit, or whose figure it is.
 
 
 class Row(NamedTuple):
@@ -29,16 +31,30 @@ class Table(NamedTuple):
     folded: bool = False
 
 
+class Link(NamedTuple):
+    text: str
+    path: str  # From the page's own folder.
+
+
+class Answer(NamedTuple):
+    topic: str
+    lines: Sequence[str] = ()
+    links: Sequence[Link] = ()
+
+
 @dataclass(frozen=True, slots=True)
 class Section:
     title: str
     paragraphs: Sequence[str] = ()
     tables: Sequence[Table] = ()
     charts: Sequence[Chart] = ()
+    answers: Sequence[Answer] = ()
+    maps: Sequence[Sequence[FeederMap]] = ()  # In rows.
+    map_key: Sequence[MapKey] = ()
 
 
-def write_page(path: Path, title: str, verdict: str, sections: Sequence[Section]) -> None:
-    _render(path, "page.html.j2", title=title, verdict=verdict, sections=sections, standalone=False)
+def write_page(path: Path, title: str, subtitle: str, sections: Sequence[Section]) -> None:
+    _render(path, "page.html.j2", title=title, subtitle=subtitle, sections=sections, standalone=False)
 
 
 def write_chart(path: Path, chart: Chart) -> None:

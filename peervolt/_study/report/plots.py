@@ -1,18 +1,19 @@
 """The charts of a study."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import dijkstra
 
 from edge_agent._controllers import CONTROLLERS
 from edge_agent._wire import Mode
 from peervolt._study.report.chart import COLOURS, Chart, Kind, Series
-from peervolt._study.report.measures import is_control, worst_loading
-from plant_sim._model import Grid, Scenario
+from peervolt._study.report.measures import has_metered_rating, is_control, label, worst_loading
+from peervolt._study.report.paths import paths_from_source
+from peervolt._study.report.words import base_v
+from plant_sim._model import Scenario
 from plant_sim._optimum import Assessment, Moment
 from plant_sim._physics import Floats, GridState
 from plant_sim._planning import BASE_KVA, CENTRAL
@@ -34,7 +35,7 @@ def time_axis(run: Run) -> tuple[Floats, str]:
 
 def profile_chart(title: str, scenario: Scenario, moment: Moment, controller: str) -> Chart:
     """Voltage against electrical distance: a stroke for each cable and phase, and a dot for each inverter."""
-    distance = _distance_pu(scenario.grid)
+    distance = paths_from_source(scenario.grid)[0]
     ends = np.array([(b.from_bus, b.to_bus) for b in scenario.grid.branches], dtype=int).reshape(-1, 2)
     at_inverters = distance[[inverter.bus for inverter in scenario.inverters]]
 
@@ -50,11 +51,11 @@ def profile_chart(title: str, scenario: Scenario, moment: Moment, controller: st
     series = feeder("without control", moment.uncontrolled, None)
     if is_control(controller):
         series += feeder(f"with {controller}", moment.controlled, _CONTROLLER_COLOURS.get(controller))
-    return Chart(title, _DISTANCE, series, limits=_band(scenario))
+    return Chart(title, _DISTANCE, series, limits=_band(scenario), base_v=base_v(scenario))
 
 
 def setpoints_chart(scenario: Scenario, moment: Moment, controller: str) -> Chart:
-    distance = _distance_pu(scenario.grid)[[inverter.bus for inverter in scenario.inverters]]
+    distance = paths_from_source(scenario.grid)[0][[inverter.bus for inverter in scenario.inverters]]
     names = [inverter.name for inverter in scenario.inverters] if len(distance) <= COLOURS else []
     colour = _CONTROLLER_COLOURS.get(controller)
     series = [Series(controller, distance, moment.controlled.q_kvar, colour, "dots", names)]
@@ -68,7 +69,9 @@ def voltage_chart(
 ) -> Chart:
     extremes = [run.v_pu.max(axis=0).argmax(), run.v_pu.min(axis=0).argmin()]
     series = [*more, *_by_inverter(run, run.v_pu, extremes)]
-    return Chart(title, time_axis(run)[1], series, limits=_band(run.scenario))
+    if run.scenario.is_unbalanced:
+        series.append(Series("lowest phase of any", time_axis(run)[0], run.v_low_pu.min(axis=1), 3, "dashed"))
+    return Chart(title, time_axis(run)[1], series, limits=_band(run.scenario), base_v=base_v(run.scenario))
 
 
 def inverters_chart(run: Run, title: str, values: Floats) -> Chart:
@@ -79,7 +82,7 @@ def inverters_chart(run: Run, title: str, values: Floats) -> Chart:
 
 def history_charts(assessment: Assessment) -> list[Chart]:
     run, uncontrolled = assessment.run, assessment.uncontrolled
-    time, label = time_axis(run)
+    time, time_label = time_axis(run)
     sampled = np.interp(uncontrolled.time_s, run.time_s, time)
     baseline = []
     if is_control(run.controller):
@@ -94,7 +97,7 @@ def history_charts(assessment: Assessment) -> list[Chart]:
     charts = [
         voltage_chart(run, more=baseline),
         inverters_chart(run, "Reactive power, kvar (negative is absorbed)", run.q_kvar),
-        Chart("Power of all inverters together", label, totals, y_reach=[0]),
+        Chart("Power of all inverters together", time_label, totals, y_reach=[0]),
         *_rating_charts([run]),
         _modes_chart(run),
     ]
@@ -106,14 +109,17 @@ def history_charts(assessment: Assessment) -> list[Chart]:
 
 def comparison_charts(runs: Sequence[Run]) -> list[Chart]:
     limits = _band(runs[0].scenario)
-    return [
+    voltages = [
         _side_by_side(runs, "Highest voltage at an inverter, p.u.", lambda run: run.v_pu.max(axis=1), limits),
         _side_by_side(
             runs, "Lowest voltage at an inverter, p.u.", lambda run: run.v_low_pu.min(axis=1), limits[:1]
         ),
+    ]
+    return [
+        *(replace(chart, base_v=base_v(runs[0].scenario)) for chart in voltages),
         *_rating_charts(runs),
         _side_by_side(runs, "Reactive power of all inverters, kvar", lambda run: run.q_kvar.sum(axis=1)),
-        _side_by_side(runs, "Losses, kW", lambda run: run.losses_kw),
+        _side_by_side(runs, "Losses in the grid, kW", lambda run: run.losses_kw),
     ]
 
 
@@ -122,13 +128,17 @@ def loss_charts(runs: Sequence[Run]) -> list[Chart]:
     ranks = np.arange(1, len(runs[0].scenario.inverters) + 1)
     by_house = [_series(run, ranks, 100 * np.sort(run.curtailed_shares)[::-1]) for run in runs]
     return [
-        _side_by_side(runs, "Power lost, kW", lambda run: (run.available_kw - run.p_kw).clip(0).sum(axis=1)),
+        _side_by_side(
+            runs,
+            "Power that the houses lose, kW",
+            lambda run: (run.available_kw - run.p_kw).clip(0).sum(axis=1),
+        ),
         Chart("Energy lost by each house, %", "Houses, the worst first", by_house, y_reach=[0]),
     ]
 
 
 def _rating_charts(runs: Sequence[Run]) -> list[Chart]:
-    if not any(meter.rating_kva for meter in runs[0].scenario.meters):
+    if not has_metered_rating(runs[0].scenario):
         return []
     return [_side_by_side(runs, "Highest metered loading, %", lambda run: 100 * worst_loading(run), [100])]
 
@@ -136,21 +146,21 @@ def _rating_charts(runs: Sequence[Run]) -> list[Chart]:
 def _side_by_side(
     runs: Sequence[Run], title: str, values: Callable[[Run], Floats], limits: Sequence[float] = ()
 ) -> Chart:
-    time, label = time_axis(runs[0])
-    return Chart(title, label, [_series(run, time, values(run)) for run in runs], limits=limits)
+    time, time_label = time_axis(runs[0])
+    return Chart(title, time_label, [_series(run, time, values(run)) for run in runs], limits=limits)
 
 
 def _series(run: Run, x: ArrayLike, y: Floats) -> Series:
     kind: Kind = "dashed" if run.controller == CENTRAL else "line"  # It would hide the agents that match it.
-    return Series(run.controller, x, y, _CONTROLLER_COLOURS.get(run.controller), kind)
+    return Series(label(run), x, y, _CONTROLLER_COLOURS.get(run.controller), kind)
 
 
 def _modes_chart(run: Run) -> Chart:
-    time, label = time_axis(run)
+    time, time_label = time_axis(run)
     colours = {"off": None, "coordinated": 0, "local": 1, "infeasible": 4}
     counts = {mode: [modes.count(mode) for modes in run.modes] for mode in get_args(Mode)}
     series = [Series(mode, time, own, colours[mode]) for mode, own in counts.items() if any(own)]
-    return Chart("Agents in each mode", label, series, y_reach=[0, max(4, len(run.modes[0]))])
+    return Chart("Agents in each mode", time_label, series, y_reach=[0, max(4, len(run.modes[0]))])
 
 
 def _by_inverter(run: Run, values: Floats, notable: Sequence[int | np.intp]) -> list[Series]:
@@ -170,13 +180,3 @@ def _by_inverter(run: Run, values: Floats, notable: Sequence[int | np.intp]) -> 
 
 def _band(scenario: Scenario) -> tuple[float, float]:
     return scenario.v_min_pu, scenario.v_max_pu
-
-
-def _distance_pu(grid: Grid) -> Floats:
-    """For each bus, the impedance of the shortest path to a source."""
-    # The tiny length keeps a closed switch from reading as no edge. Parallel branches count once.
-    lengths = {(b.from_bus, b.to_bus): abs(b.z_pu_per_kva) * BASE_KVA + 1e-12 for b in grid.branches}
-    ends = np.array(list(lengths), dtype=np.int32).reshape(-1, 2).T
-    graph = coo_array((list(lengths.values()), ends), shape=(len(grid.buses),) * 2).tocsr()
-    distance: Floats = dijkstra(graph, directed=False, indices=grid.source_buses, min_only=True)
-    return distance

@@ -6,93 +6,110 @@ from pathlib import Path
 
 import numpy as np
 
-from peervolt._study.report import figures, plots
+from peervolt._study.report import houses, plots
 from peervolt._study.report.chart import Chart
-from peervolt._study.report.measures import is_control
-from peervolt._study.report.page import Section, write_page
+from peervolt._study.report.feeder_map import Drawing, map_key
+from peervolt._study.report.figures import figures_table
+from peervolt._study.report.inputs import inputs
+from peervolt._study.report.measures import is_control, is_local, label
+from peervolt._study.report.page import Answer, Link, Section, write_page
 from peervolt._study.report.verdict import verdict
 from peervolt._study.report.words import describe, duration
-from plant_sim._model import Scenario
+from peervolt._study.report.worth import best_coordinated
 from plant_sim._optimum import Assessment
 from plant_sim._results import BAND_TOLERANCE_PU, Run
 
 _HOW_TO_READ = (
-    f"An inverter counts as outside the band from {BAND_TOLERANCE_PU:g} p.u. past a limit. Agents see only "
-    "their own buses, so other buses are listed apart. The hardest moment is when the grid, left alone, is "
-    "worst off. The optimum is the cheapest way to meet all limits then; a distance of 100 % "
-    "is as far from it as doing nothing. Energy is lost to limits, to vars at an inverter's "
-    "rating, and to trips."
+    f"From the start of control. A voltage counts as outside the band from {BAND_TOLERANCE_PU:g} p.u. past a "
+    "limit. Agents see only their own buses, so other buses are listed apart. Houses lose energy to limits, "
+    "to vars at an inverter's rating, and to trips. The optimum is what full knowledge of the grid would do.",
+    "EN 50160 wants 95 % of a week's ten-minute means within 10 % of nominal, and all within +10 % and "
+    "\u221215 %. Here it is applied to this run alone, at every inverter.",
 )
+_HOUSES = "Those that lose most come first, then those nearest to a limit or furthest past it."
 
 
-def write_report(path: Path, assessments: Sequence[Assessment], notes: Sequence[str] = ()) -> None:
-    scenario = assessments[0].run.scenario
-    numbers = Section("Figures", [_HOW_TO_READ], [figures.figures_table(assessments)])
-    if len(assessments) == 1:
-        title = f"{scenario.name} with {assessments[0].run.controller}"
-        sections = _one_run(assessments[0], numbers)
-    else:
-        title = f"{scenario.name}: {len(assessments)} controllers"
-        sections = [numbers, *_side_by_side(assessments)]
-    remarks = [f"Warning: {text}" for text in scenario.warnings] + [f"Note: {text}." for text in notes]
-    remarks += [f"Profile {text}." for text in scenario.profile_notes]
-    sections.append(Section("Scenario", [describe(scenario), *_imperfections(scenario), *remarks]))
-    write_page(path, title, verdict(assessments), sections)
+def write_report(
+    path: Path,
+    assessments: Sequence[Assessment],
+    notes: Sequence[str] = (),
+    given: str = "",
+    *,
+    in_folders: bool = False,
+) -> None:
+    """It links to each run's files: beside it, or `in_folders` that are named after the controllers."""
+    runs = [item.run for item in assessments]
+    scenario, is_single = runs[0].scenario, len(runs) == 1
+    house_tables = [houses.houses_table(runs[0])] if is_single else houses.houses_side_by_side(runs)
+    sections = [
+        Section("", answers=verdict(assessments)),
+        *_feeder(assessments),
+        Section("Figures", _HOW_TO_READ, [figures_table(assessments)]),
+        *(_one_run(assessments[0]) if is_single else _side_by_side(assessments)),
+        *([Section("Who loses energy", charts=plots.loss_charts(runs))] if _lose_energy(runs) else []),
+        Section("Houses", [_HOUSES], house_tables),
+        Section("Inputs", answers=inputs(runs, given, notes)),
+        Section("Files", answers=_files(runs, in_folders=in_folders)),
+    ]
+    title = f" with {label(runs[0])}" if is_single else f": {len(runs)} controllers"
+    write_page(path, scenario.name + title, describe(scenario), sections)
 
 
-def _one_run(assessment: Assessment, numbers: Section) -> list[Section]:
+def _lose_energy(runs: Sequence[Run]) -> bool:
+    return any(run.curtailed_kwh.any() for run in runs)
+
+
+def _feeder(assessments: Sequence[Assessment]) -> list[Section]:
+    """Of many controllers, it shows the two that a planner chooses between."""
+    scenario, moment = assessments[0].run.scenario, assessments[0].hardest
+    if moment is None:
+        return []
+    shown = [item for item in assessments if is_control(item.run.controller)]
+    if len(shown) > 2:
+        best = best_coordinated([item.run for item in shown])
+        shown = [item for item in shown if item.run is best or is_local(item.run.controller)]
+    drawing = Drawing(scenario)
+    maps = [drawing.maps("Without control", moment.uncontrolled)]
+    maps += [drawing.maps(label(item.run), item.hardest.controlled) for item in shown if item.hardest]
+    text = (
+        f"At the hardest moment, {duration(moment.time_s)} into the run, when the grid is worst off without "
+        "control. The square is the source and each dot an inverter. Rings mark the highest and the lowest "
+        "voltage. It is not to scale."
+    )
+    rows = maps if scenario.is_unbalanced else [[one for own in maps for one in own]]
+    return [Section("The feeder", [text], maps=rows, map_key=map_key(scenario))]
+
+
+def _one_run(assessment: Assessment) -> list[Section]:
     run, moment = assessment.run, assessment.hardest
-    sections = []
+    sections = [Section("Over time", charts=plots.history_charts(assessment))]
     if moment:
         charts = [
             plots.profile_chart("Voltage before and after, p.u.", run.scenario, moment, run.controller),
             plots.setpoints_chart(run.scenario, moment, run.controller),
         ]
-        sections.append(_along_the_feeder(moment.time_s, charts))
-    return [
-        *sections,
-        Section("Over time", charts=plots.history_charts(assessment)),
-        *([_who_loses([run])] if run.curtailed_kwh.any() else []),
-        numbers,
-        Section(
-            "Inverters",
-            ["From the start of control, the hardest pressed first."],
-            [figures.inverters_table(run)],
-        ),
-    ]
+        sections.append(_along_the_feeder(charts))
+    return sections
 
 
 def _side_by_side(assessments: Sequence[Assessment]) -> list[Section]:
-    runs = [item.run for item in assessments]
-    sections = [Section("Over time", charts=plots.comparison_charts(runs))]
-    controlled = [item for item in assessments if is_control(item.run.controller)]
+    sections = [Section("Over time", charts=plots.comparison_charts([item.run for item in assessments]))]
+    controlled = [(item.run, item.hardest) for item in assessments if is_control(item.run.controller)]
     profiles = [
-        plots.profile_chart(
-            f"{item.run.controller}: voltage, p.u.", item.run.scenario, item.hardest, item.run.controller
-        )
-        for item in controlled
-        if item.hardest
+        plots.profile_chart(f"{label(run)}: voltage, p.u.", run.scenario, moment, run.controller)
+        for run, moment in controlled
+        if moment
     ]
-    if moment := assessments[0].hardest:
-        sections.append(_along_the_feeder(moment.time_s, _sharing_y(profiles)))
+    if profiles:
+        sections.append(_along_the_feeder(_sharing_y(profiles)))
     outputs = [
-        plots.inverters_chart(item.run, f"{item.run.controller}: reactive power, kvar", item.run.q_kvar)
-        for item in controlled
+        plots.inverters_chart(run, f"{label(run)}: reactive power, kvar", run.q_kvar) for run, _ in controlled
     ]
-    if any(run.curtailed_kwh.any() for run in runs):
-        sections.append(_who_loses(runs))
     return [*sections, Section("Who does the work", charts=_sharing_y(outputs))]
 
 
-def _who_loses(runs: Sequence[Run]) -> Section:
-    return Section("Who loses energy", charts=plots.loss_charts(runs))
-
-
-def _along_the_feeder(time_s: float, charts: Sequence[Chart]) -> Section:
-    text = (
-        f"At the hardest moment, {duration(time_s)} into the run. Each dot is an inverter, each "
-        "stroke a cable, and the red dashes are a limit."
-    )
+def _along_the_feeder(charts: Sequence[Chart]) -> Section:
+    text = "At the hardest moment. A dot is an inverter, a stroke a cable, and the red dashes are a limit."
     return Section("Along the feeder", [text], charts=charts)
 
 
@@ -101,10 +118,12 @@ def _sharing_y(charts: Sequence[Chart]) -> list[Chart]:
     return [replace(chart, y_reach=reach) for chart in charts]
 
 
-def _imperfections(scenario: Scenario) -> list[str]:
-    stated = scenario.imperfections.model_dump(exclude_defaults=True)
-    return (
-        [f"Imperfections: {', '.join(f'{key} = {value}' for key, value in stated.items())}."]
-        if stated
-        else []
-    )
+def _files(runs: Sequence[Run], *, in_folders: bool) -> list[Answer]:
+    def links(run: Run, within: str) -> list[Link]:
+        names = ["report.html"] * bool(within) + ["trace.csv"] + ["meters.csv"] * bool(run.meters)
+        return [Link(name, within + name) for name in [*names, "summary.json"]]
+
+    if in_folders:
+        by_run = [Answer(label(run), links=links(run, f"{run.controller}/")) for run in runs]
+        return [Answer("All", links=[Link("summary.json", "summary.json")]), *by_run]
+    return [Answer(label(runs[0]), links=links(runs[0], ""))]

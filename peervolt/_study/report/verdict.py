@@ -1,63 +1,123 @@
-"""What a study found, in a few sentences."""
+"""What a planner would tell a colleague: whether the limits hold, at what cost, and what to choose."""
 
 from collections.abc import Sequence
 
-from peervolt._study.report.measures import is_control, lost_share, may_lose_energy
-from peervolt._study.report.words import band, means, over_rating, percent, place
-from plant_sim._optimum import RATING_TOLERANCE, Assessment, Breaches, breaches
-from plant_sim._results import BAND_TOLERANCE_PU
+from peervolt._study.report.measures import (
+    has_metered_rating,
+    is_control,
+    label,
+    losses_kwh,
+    lost_share,
+    most_loaded,
+    reactive_kvarh,
+    standing,
+    ten_minute_means,
+    worst_loading,
+)
+from peervolt._study.report.page import Answer
+from peervolt._study.report.words import (
+    amount,
+    band_in_volts,
+    duration,
+    listed,
+    means,
+    over_rating,
+    percent,
+    place,
+    voltage,
+)
+from peervolt._study.report.worth import worth_of_coordination
+from plant_sim._optimum import RATING_TOLERANCE, Assessment, breaches
+from plant_sim._results import BAND_TOLERANCE_PU, Run, excess_pu
 
 
-def verdict(assessments: Sequence[Assessment]) -> str:
-    return " ".join(
-        filter(None, [_on_voltage(assessments), _on_rating(assessments), _on_energy(assessments)])
-    )
-
-
-def _on_voltage(assessments: Sequence[Assessment]) -> str:
-    scenario, moment = assessments[0].run.scenario, assessments[0].hardest
-    if moment is None:
-        return f"The band is {band(scenario)}"
-    before = breaches(scenario, moment.uncontrolled).voltage
-    where, v_pu = place(before), before.value
-    if before.excess <= BAND_TOLERANCE_PU:
-        return f"Even without control the band holds: {where} comes nearest its edge, at {v_pu:.4f} p.u."
-    text = f"Without control {where} reaches {v_pu:.4f} p.u., outside the band of {band(scenario)}"
-    if moment.optimum and moment.optimum.violation_pu > BAND_TOLERANCE_PU:
-        best_pu = moment.optimum.violation_pu
-        return f"{text} No {means(scenario)} can hold it then: the best is {best_pu:.4f} p.u. outside."
-    outcomes = [
-        f"{name} {own.value:.4f} ({'inside' if own.excess <= BAND_TOLERANCE_PU else 'outside'})"
-        for name, (own, _) in _with_control(assessments).items()
-    ]
-    return f"{text} At that moment, with control: {', '.join(outcomes)}." if outcomes else text
-
-
-def _on_rating(assessments: Sequence[Assessment]) -> str:
-    moment = assessments[0].hardest
-    before = breaches(assessments[0].run.scenario, moment.uncontrolled).loading if moment else None
-    loadings = {name: own.loading for name, own in _with_control(assessments).items() if own.loading}
-    if before is None or all(own.excess <= RATING_TOLERANCE for own in (before, *loadings.values())):
-        return ""
-    outcomes = "".join(f"; with {name} {percent(own.value)}" for name, own in loadings.items())
-    return f"Without control {over_rating(before)} then{outcomes}."
-
-
-def _on_energy(assessments: Sequence[Assessment]) -> str:
+def verdict(assessments: Sequence[Assessment]) -> list[Answer]:
     runs = [item.run for item in assessments]
-    if not may_lose_energy(runs[0].scenario):
-        return ""
-    losses = (
-        f"{run.controller} {percent(lost_share(run))} and {percent(run.curtailed_shares.max())}"
-        for run in runs
-    )
-    return f"Energy lost, in all and at the worst house: {', '.join(losses)}."
+    shown = [run for run in runs if is_control(run.controller)] or runs
+    question = "Do the band and the ratings" if has_metered_rating(runs[0].scenario) else "Does the band"
+    unseen, worth = _unseen(shown), worth_of_coordination(runs)
+    if worth and unseen:
+        worth.append("That goes only by what the agents measure. Other limits are broken: see below.")
+    holding = [*_without_control(assessments[0]), *map(_holding, shown), *unseen, *_en_50160(runs)]
+    answers = [
+        Answer("Is coordination worth it here?", worth),
+        Answer(f"{question} hold?", holding),
+        Answer("What does it cost?", [_cost(run) for run in runs]),
+    ]
+    return [answer for answer in answers if answer.lines]
 
 
-def _with_control(assessments: Sequence[Assessment]) -> dict[str, Breaches]:
-    """At the hardest moment, by controller."""
-    return {
-        item.run.controller: breaches(item.run.scenario, item.hardest.controlled)
-        for item in assessments
-        if item.hardest and is_control(item.run.controller)
-    }
+def _without_control(assessment: Assessment) -> list[str]:
+    scenario, moment = assessment.run.scenario, assessment.hardest
+    lines = [f"The band is {band_in_volts(scenario)}."]
+    if moment is None:
+        return lines
+    before, loading = breaches(scenario, moment.uncontrolled)
+    bus = next(agent.bus for agent in scenario.agents if agent.name == before.agent)
+    verb = "reaches" if before.excess > BAND_TOLERANCE_PU else "comes nearest its edge, at"
+    overload = f", and {over_rating(loading)}" if loading and loading.excess > RATING_TOLERANCE else ""
+    lines[0] += f" Without control {place(before)} {verb} {voltage(scenario, before.value, bus)}{overload}."
+    if moment.optimum and (best_pu := moment.optimum.violation_pu) > BAND_TOLERANCE_PU:
+        lines.append(f"No {means(scenario)} can hold the band then: the best is {best_pu:.4f} p.u. outside.")
+    return lines
+
+
+def _holding(run: Run) -> str:
+    own = standing(run)
+    if not own.longest_s:
+        return f"{label(run)}: yes, throughout."
+    peaks = []
+    if (outside_pu := run.violation_pu[run.controlled].max()) > BAND_TOLERANCE_PU:
+        peaks.append(f"{outside_pu:.4f} p.u. outside the band")
+    if (loading := worst_loading(run)[run.controlled].max()) > 1 + RATING_TOLERANCE:
+        peaks.append(f"{percent(loading - 1)} over a rating")
+    how_much = f"{duration(own.broken_s or own.longest_s)} in all, at worst {listed(peaks)}"
+    if own.holds:
+        return f"{label(run)}: yes, but for spells of up to {duration(own.longest_s)} ({how_much})."
+    return f"{label(run)}: no, for {how_much}."
+
+
+def _unseen(runs: Sequence[Run]) -> list[str]:
+    """What no agent measures, so that no controller can hold it."""
+    scenario, lines = runs[0].scenario, []
+    blind = [label(run) for run in runs if _is_outside_only_elsewhere(run)]
+    if blind:
+        lines.append(f"With {listed(blind)}, a bus or phase that no agent sees leaves the band.")
+    metered = {scenario.grid.branches[one.branch].name for one in scenario.meters if one.branch is not None}
+    for kind, transformers in (("transformer", True), ("cable", False)):
+        fullest = [(own, label(run)) for run in runs if (own := most_loaded(run, transformers=transformers))]
+        over = [(name, share, who) for (name, share), who in fullest if share > 1 + RATING_TOLERANCE]
+        if over := [item for item in over if item[0] not in metered]:
+            name, share, _ = max(over, key=lambda item: item[1])
+            who = listed([item[2] for item in over])
+            lines.append(
+                f"With {who}, {kind} {name} has no meter and reaches {percent(share)} of its rating."
+            )
+    return lines
+
+
+def _is_outside_only_elsewhere(run: Run) -> bool:
+    at_buses_pu = excess_pu(run.scenario, run.bus_v_max_pu, run.bus_v_min_pu)
+    return bool((at_buses_pu > run.violation_pu + 2 * BAND_TOLERANCE_PU)[run.controlled].any())
+
+
+def _en_50160(runs: Sequence[Run]) -> list[str]:
+    judged = {label(run): own.meet_en_50160 for run in runs if (own := ten_minute_means(run))}
+    if failed := [name for name, meets in judged.items() if not meets]:
+        return [f"The ten-minute means break the limits of EN 50160 with {listed(failed)}."]
+    return ["The ten-minute means stay within the limits of EN 50160."] if judged else []
+
+
+def _cost(run: Run) -> str:
+    inverters, shares, kvarh = run.scenario.inverters, run.curtailed_shares, reactive_kvarh(run)
+    parts = ["houses lose nothing"]
+    if round(lost_kwh := run.curtailed_kwh.sum(), 2) or round(shares.max(), 3):
+        worst = int(shares.argmax())
+        parts = [
+            f"houses lose {amount(lost_kwh)} kWh ({percent(lost_share(run))}), and {inverters[worst].name} "
+            f"most, {amount(run.curtailed_kwh[worst])} kWh ({percent(shares[worst])})"
+        ]
+    parts.append(f"the grid loses {amount(losses_kwh(run))} kWh")
+    if kvarh.any():
+        parts.append(f"inverters spend {amount(kvarh.sum())} kvarh")
+    return f"{label(run)}: {'; '.join(parts)}."

@@ -1,5 +1,9 @@
 """How a study words its times, amounts and places."""
 
+import math
+from collections.abc import Sequence
+from statistics import mode
+
 from plant_sim._model import Scenario
 from plant_sim._optimum import Breach
 
@@ -49,3 +53,31 @@ def outside_band(breach: Breach) -> str:
 
 def over_rating(breach: Breach) -> str:
     return f"{place(breach)} carries {percent(breach.value)} of its rating"
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def amount(value: float) -> str:
+    return f"{value:z,.2f}" if abs(value) < 100 else f"{value:,.0f}"
+
+
+def base_v(scenario: Scenario, bus: int | None = None) -> float:
+    """What 1 p.u. is between phase and neutral: at this bus, or else at most of the inverters."""
+    nominal_v = scenario.grid.nominal_v
+    line_v = mode(nominal_v[item.bus] for item in scenario.inverters) if bus is None else nominal_v[bus]
+    return line_v / math.sqrt(3)
+
+
+def volts(value_v: float) -> str:
+    return f"{value_v:.1f} V" if value_v < 1000 else f"{value_v / 1000:.2f} kV"
+
+
+def voltage(scenario: Scenario, v_pu: float, bus: int | None = None) -> str:
+    return f"{v_pu:.4f} p.u. ({volts(v_pu * base_v(scenario, bus))})"
+
+
+def band_in_volts(scenario: Scenario) -> str:
+    low, high = (volts(v_pu * base_v(scenario)) for v_pu in (scenario.v_min_pu, scenario.v_max_pu))
+    return f"{band(scenario)} ({low} to {high})"
