@@ -5,7 +5,18 @@ from typing import Annotated
 import typer
 
 from edge_agent._base import VERSION, exit_after
-from peervolt._commands import check, compare, dashboard, demo, deploy, phases, record, reproduce, simulate
+from peervolt._commands import (
+    check,
+    compare,
+    dashboard,
+    demo,
+    deploy,
+    hosting,
+    phases,
+    record,
+    reproduce,
+    simulate,
+)
 from plant_sim._startup import use_one_blas_thread
 
 app = typer.Typer(
@@ -36,6 +47,7 @@ app.command("demo")(demo.run)
 app.command("dashboard")(dashboard.run)
 app.command("simulate")(simulate.run)
 app.command("compare")(compare.run)
+app.command("hosting")(hosting.run)
 app.command("check")(check.run)
 app.command("reproduce")(reproduce.run)
 app.command("deploy")(deploy.run)

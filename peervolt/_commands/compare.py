@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from peervolt._commands.options import OutOption, ScenarioArgument, SetOption, as_typed, load
+from peervolt._commands.options import FastOption, OutOption, ScenarioArgument, SetOption, as_typed, load
 
 _ControllersOption = Annotated[
     list[str] | None,
@@ -17,6 +17,7 @@ def run(
     controllers: _ControllersOption = None,
     overrides: SetOption = None,
     out: OutOption = None,
+    fast: FastOption = False,
 ) -> None:
     """Simulate every controller on one scenario, and set them side by side.
 
@@ -24,5 +25,5 @@ def run(
     """
     from peervolt._study import compare
 
-    given = as_typed("compare", scenario, controllers or (), overrides)
-    compare(load(scenario, None, overrides), controllers or (), out, given)
+    given = as_typed("compare", scenario, controllers or (), overrides, fast=fast)
+    compare(load(scenario, None, overrides), controllers or (), out, given, fast=fast)

@@ -6,6 +6,7 @@ from peervolt._commands.options import (
     OutOption,
     ScenarioArgument,
     SetOption,
+    as_typed,
     load,
 )
 
@@ -21,7 +22,7 @@ def run(
 
     Without --out, the results go into a new directory under out/.
     """
-    from peervolt._study import claim_results_dir, conclude, describe, note, progress, say
+    from peervolt._study import claim_results_dir, conclude, describe, note, progress, say, suggest_fast
     from plant_sim._planning import plan_agents
     from plant_sim._results import step_count
     from plant_sim._run.fast import require_fast
@@ -35,6 +36,8 @@ def run(
     say(f"{loaded.name} with {plan.controller}: {describe(loaded)}")
     for text in plan.notes:
         note(text)
+    if not fast:
+        suggest_fast((loaded, plan))
     with progress("steps", step_count(loaded)) as advance:
         result = simulate(loaded, fast=fast, on_step=advance)
-    conclude(result, out_dir, plan.notes)
+    conclude(result, out_dir, plan.notes, as_typed("simulate", scenario, [controller], overrides, fast=fast))

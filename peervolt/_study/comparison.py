@@ -10,7 +10,7 @@ from edge_agent._base import InputError, Problem, RunError
 from edge_agent._controllers import CONTROLLERS
 from peervolt._study.conclusion import comparison_files, conclude_comparison
 from peervolt._study.console import note, progress, say
-from peervolt._study.effort import expected_s
+from peervolt._study.effort import expected_s, suggest_fast
 from peervolt._study.report.words import describe
 from peervolt._study.results_dir import claim_results_dir
 from peervolt._study.workers import cores, in_processes
@@ -26,6 +26,7 @@ from plant_sim._planning import (
     require_dense_size,
 )
 from plant_sim._results import Run, step_count
+from plant_sim._run.fast import require_fast
 from plant_sim._run.virtual import simulate, with_controller
 
 # For `paper`, unless it was asked for by name. A million messages take about a minute to simulate.
@@ -34,25 +35,29 @@ _MESSAGES_MAX = 3_000_000
 _PROCESS_START_S = 2
 
 
-def compare(scenario: Scenario, asked: Sequence[str], out: Path | None, given: str) -> None:
+def compare(scenario: Scenario, asked: Sequence[str], out: Path | None, given: str, *, fast: bool) -> None:
     """With none `asked` for, all that suit the scenario run, and a note says why any other does not."""
     if unknown := [name for name in asked if name not in ALL_CONTROLLERS]:
         allowed = ", ".join(ALL_CONTROLLERS)
         problems = [Problem("", f"{name!r} is not allowed: choose from {allowed}") for name in unknown]
         raise InputError("--controller", problems)
-    variants, efforts_s = {}, {}
+    if fast:
+        require_fast(with_controller(scenario, "none"))  # Faults of links concern every controller.
+    variants, plans = {}, {}
     notes: list[str] = []
     for name in (name for name in ALL_CONTROLLERS if name in asked or not asked):
         variant = with_controller(scenario, name)
-        if not asked:
-            try:
-                variant = _fitted(variant, notes)
-            except InputError as error:
-                notes.append(f"{name} is left out: {error.problems[0].text}")
-                continue
-        plan = plan_agents(variant)
-        variants[name], efforts_s[name] = variant, expected_s(variant, plan)
-        notes += [text for text in plan.notes if text not in notes]
+        try:
+            if fast:
+                require_fast(variant)
+            variants[name] = variant if asked else _fitted(variant, notes)
+        except InputError as error:
+            if asked:
+                raise
+            notes.append(f"{name} is left out: {error.problems[0].text}")
+            continue
+        plans[name] = plan_agents(variants[name])
+        notes += [text for text in plans[name].notes if text not in notes]
     if scenario.curtails and scenario.trip_pu is None:
         notes.append(
             "no inverter trips, so breaking the band costs no energy here; grid.trip_pu changes that"
@@ -62,15 +67,18 @@ def compare(scenario: Scenario, asked: Sequence[str], out: Path | None, given: s
     say(f"{scenario.name}: {describe(scenario)}")
     for text in notes:
         note(text)
-    conclude_comparison(_side_by_side(variants, efforts_s), out_dir, notes, given)
+    if not fast:
+        suggest_fast(*zip(variants.values(), plans.values(), strict=True))
+    efforts_s = {name: expected_s(variants[name], plan, fast=fast) for name, plan in plans.items()}
+    conclude_comparison(_side_by_side(variants, efforts_s, fast=fast), out_dir, notes, given)
 
 
 def _side_by_side(
-    variants: Mapping[ControllerName, Scenario], efforts_s: Mapping[ControllerName, float]
+    variants: Mapping[ControllerName, Scenario], efforts_s: Mapping[ControllerName, float], *, fast: bool
 ) -> list[Run]:
     longest_first = sorted(variants, key=efforts_s.__getitem__, reverse=True)
     saved_s = sum(efforts_s[name] for name in longest_first[1:])
-    tasks = [(name, partial(_play, variants[name])) for name in longest_first]
+    tasks = [(name, partial(_play, variants[name], fast=fast)) for name in longest_first]
     runs = {}
     with (
         progress("steps", sum(map(step_count, variants.values()))) as advance,
@@ -85,8 +93,8 @@ def _side_by_side(
     return [runs[name] for name in variants]
 
 
-def _play(scenario: Scenario, on_step: Callable[[], object]) -> Run:
-    return simulate(scenario, on_step=on_step)
+def _play(scenario: Scenario, on_step: Callable[[], object], *, fast: bool) -> Run:
+    return simulate(scenario, fast=fast, on_step=on_step)
 
 
 def _fitted(scenario: Scenario, notes: list[str]) -> Scenario:

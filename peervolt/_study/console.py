@@ -27,10 +27,15 @@ def note(text: str) -> None:
     print(f"note: {printable(text)}", file=sys.stderr)
 
 
+def complain(text: str) -> None:
+    print("\n".join(map(printable, text.splitlines())), file=sys.stderr)
+
+
 def print_table(table: Table) -> None:
     shown = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for column, title in enumerate(table.header):
-        shown.add_column(Text(printable(title)), justify="right" if column else "left", overflow="fold")
+        is_text = column == 0 or (table.ends_in_text and column == len(table.header) - 1)
+        shown.add_column(Text(printable(title)), justify="left" if is_text else "right", overflow="fold")
     for row in table.rows:
         cells = (Text(printable(cell.text), style="red" if cell.bad else "") for cell in row.cells)
         shown.add_row(Text(printable(row.label), style="" if row.cells else "bold"), *cells)
@@ -40,17 +45,17 @@ def print_table(table: Table) -> None:
 
 
 @contextmanager
-def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
-    """Yields what to call after each unit of work. Without a terminal it logs a line now and then."""
+def progress(label: str, total: int) -> Iterator[Callable[..., None]]:
+    """Yields what to call as work is done. Without a terminal it logs a line now and then."""
     console = Console(stderr=True)
     columns = (TextColumn(label, markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
     bar = Progress(*columns, console=console, transient=True)
     task = bar.add_task(label, total=total)
     due_s = time.monotonic() + (_PATIENCE_S if console.is_terminal else _LOG_EVERY_S)
 
-    def advance() -> None:
+    def advance(count: int = 1) -> None:
         nonlocal due_s
-        bar.advance(task)
+        bar.advance(task, count)
         if time.monotonic() >= due_s:
             due_s = time.monotonic() + _LOG_EVERY_S
             if console.is_terminal:

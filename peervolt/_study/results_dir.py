@@ -11,12 +11,13 @@ from peervolt._access import slug
 
 RUN_FILES = ("trace.csv", "summary.json", "report.html")
 
-_DEFAULT_PARENT = Path("out")
+DEFAULT_PARENT = Path("out")
 _HEAD_BYTES = 400
 # How each kind of file that we write begins.
 _OURS = {
-    ".csv": rb"step,time_s,inverter,v_pu,",
-    ".json": rb'\{\s*"format": \d+,\s*"(scenario|paper)":',
+    ".csv": rb"step,time_s,inverter,v_pu,|rank,scenario,source,",
+    ".json": rb'\{\s*"format": \d+,\s*"(scenario|paper|feeders)":',
+    ".jsonl": rb'\{"format": \d+, "key":',
     ".html": rb'(?s).*<meta name="generator" content="peervolt',
     ".svg": rb'(?s)<svg [^>]*data-generator="peervolt',
 }
@@ -53,13 +54,13 @@ def claim_results_dir(out: Path | None, default_name: str, files: Sequence[str] 
 
 
 def _new_dir(name: str) -> Path:
-    numbered = (_DEFAULT_PARENT / (name if number == 1 else f"{name}-{number}") for number in count(1))
+    numbered = (DEFAULT_PARENT / (name if number == 1 else f"{name}-{number}") for number in count(1))
     try:
-        _DEFAULT_PARENT.mkdir(exist_ok=True)
+        DEFAULT_PARENT.mkdir(exist_ok=True)
         return next(path for path in numbered if _take(path))
     except OSError as error:
         text = f"results cannot go there ({error.strerror}); choose a directory with --out"
-        raise InputError(str(_DEFAULT_PARENT), text) from None
+        raise InputError(str(DEFAULT_PARENT), text) from None
 
 
 def _take(path: Path) -> bool:

@@ -29,6 +29,7 @@ class Table(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Row]
     folded: bool = False
+    ends_in_text: bool = False  # In the terminal, its last column stands to the left.
 
 
 class Link(NamedTuple):

@@ -15,7 +15,7 @@ from plant_sim._input.profiles.columns import Device, ProfileColumns
 from plant_sim._input.scenario.added_pv import added_pv
 from plant_sim._input.scenario.unbalance import phase_at
 from plant_sim._input.tables import DeviceTable, InverterTable, ScenarioFile
-from plant_sim._model import Q_SHARE_OF_RATING, Event, Inverter, Load, Profiles
+from plant_sim._model import Q_SHARE_OF_RATING, Event, Inverter, Load, Profiles, Scenario
 
 _INVERTER_SIZES = ("p_kw", "q_min_kvar", "q_max_kvar", "q_idle_kvar", "rating_kva", "peak_kw", "floor_kw")
 
@@ -45,6 +45,13 @@ def devices_of(
     if names := [item.name for item in inverters if item.rating_kva and abs(item.p_kw) > item.rating_kva]:
         findings.warnings.append(f"p_kw is above rating_kva, and is cut to it, for {some(names)}.")
     return inverters, loads
+
+
+def with_pv_scale(scenario: Scenario, scale: float) -> Scenario:
+    """As `grid.pv_scale`, without reading the files again."""
+    return replace(
+        scenario, inverters=tuple(_times(one, _INVERTER_SIZES, scale) for one in scenario.inverters)
+    )
 
 
 def with_peaks(

@@ -1,0 +1,1 @@
+"""How much PV feeders host under each controller, and what stops them."""

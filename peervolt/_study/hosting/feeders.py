@@ -1,0 +1,95 @@
+"""Reads a feeder for a hosting study: at a `pv_scale` of 1, with PV, and without what only passes."""
+
+import hashlib
+import io
+import pickle
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from edge_agent._base import InputError
+from peervolt._study.hosting.choices import usual
+from plant_sim._input import load_scenario
+from plant_sim._model import Imperfections, Scenario
+
+_ADDED_PV = "grid.add_pv_kw=5"
+# The steps of a run are limited, but this study takes none. It visits the rows of the profiles.
+_LONG_PERIOD = "control.period_s=900"
+
+
+class Feeder(NamedTuple):
+    scenario: Scenario
+    choices: list[str]
+    notes: list[str]
+    fingerprint: str  # Of all that was read, whichever file it stood in.
+
+
+def read_feeder(
+    reference: str, overrides: Sequence[str], asked: Sequence[str], _: Callable[[], object]
+) -> Feeder:
+    loaded, added = _load(reference, [*overrides, "grid.pv_scale=1"])
+    scenario = _lasting(loaded)
+    notes = [f"read with --set {text}, as {why}" for text, why in added.items()]
+    if scenario.profiles and all(inverter.p_profile is None for inverter in scenario.inverters):
+        notes.append("no inverter follows a profile, so the sun shines in full at every hour")
+    if (scenario.events, scenario.imperfections) != (loaded.events, loaded.imperfections):
+        notes.append("noise, lags and faults of links and gateways play no part")
+    return Feeder(
+        scenario, list(asked) or usual(scenario), [*notes, *loaded.warnings], _fingerprint(scenario)
+    )
+
+
+def installed_kw(scenario: Scenario) -> float:
+    return sum(max(inverter.p_kw, 0) for inverter in scenario.inverters)
+
+
+def _load(reference: str, overrides: Sequence[str]) -> tuple[Scenario, dict[str, str]]:
+    """Also the overrides that had to be added, each with its reason."""
+    added: dict[str, str] = {}
+    while True:
+        try:
+            scenario = load_scenario(reference, [*overrides, *added])
+        except InputError as error:
+            remedies = _remedies(error)
+            if remedies.keys() <= added.keys():
+                raise
+            added |= remedies
+            continue
+        if installed_kw(scenario) or _ADDED_PV in added:
+            return scenario, added
+        added[_ADDED_PV] = "its inverters have no power"
+
+
+def _remedies(error: InputError) -> dict[str, str]:
+    remedies = {}
+    for problem in error.problems:
+        if problem.place == "inverters" and _ADDED_PV in problem.text:
+            remedies[_ADDED_PV] = "it has no PV"
+        if problem.place == "duration_s" and "control.period_s" in problem.text:
+            remedies[_LONG_PERIOD] = "it is long"
+    return remedies
+
+
+def _lasting(scenario: Scenario) -> Scenario:
+    """Wrong records stay, since control settles elsewhere with them."""
+    records = scenario.imperfections.model_dump(include={"seed", "x_error", "x_scale", "wrong_phase"})
+    return replace(
+        scenario,
+        events=tuple(one for one in scenario.events if one.device is not None or one.source_pu is not None),
+        imperfections=Imperfections(**records),
+        control=scenario.control.model_copy(update={"start_s": 0}),
+    )
+
+
+class _Repeatable(pickle.Pickler):
+    """Gives equal things equal bytes in any process."""
+
+    def persistent_id(self, item: object) -> str | None:
+        return repr(sorted(map(repr, item))) if isinstance(item, set | frozenset) else None
+
+
+def _fingerprint(scenario: Scenario) -> str:
+    pickler = _Repeatable(written := io.BytesIO())
+    pickler.fast = True  # Or it would tell apart two equal strings from the same one twice.
+    pickler.dump(scenario)
+    return hashlib.sha256(written.getbuffer()).hexdigest()
