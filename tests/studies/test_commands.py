@@ -33,7 +33,8 @@ def _summary(folder):
 def test_a_run_that_ends_outside_the_band_is_a_result(peervolt, tmp_path):
     status, said = peervolt("simulate", "syslab", "--controller", "droop", *SHORT, "--out", "here")
     summary = _summary(tmp_path / "here")
-    assert status == 0 and "droop:paper: no, for 100 s" in said and "1.0573" in said
+    assert status == 0 and "droop:paper: no, for 100 s" in said
+    assert summary["v_max_pu"] == pytest.approx(1.0573, abs=1e-4)
     assert summary["steps_to_band"] is None
     assert summary["outside_band_s"] == 100
     assert summary["hardest_moment"]["optimum_violation_pu"] == 0

@@ -1,6 +1,6 @@
 """What hosting capacity is sought for: a controller, or `droop:CURVE`."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from edge_agent._base import InputError, Problem
@@ -8,10 +8,10 @@ from edge_agent._controllers import CURVES, CurveName
 from plant_sim._model import ControllerName, DroopSettings, Scenario
 from plant_sim._planning import ALL_CONTROLLERS, DENSE_INVERTERS_MAX, reduce_grid
 
-_CHOICES: dict[str, tuple[ControllerName, CurveName | None]] = {
-    **{name: (name, None) for name in ALL_CONTROLLERS},
-    **{f"droop:{curve}": ("droop", curve) for curve in CURVES},
-}
+_Choices = dict[str, tuple[ControllerName, CurveName | None]]
+
+_CURVES: _Choices = {f"droop:{curve}": ("droop", curve) for curve in CURVES}
+_CHOICES: _Choices = {**{name: (name, None) for name in ALL_CONTROLLERS}, **_CURVES}
 _ALONE = ("none", "droop:vde4105", "droop:ieee1547", "droop:as4777", "droop")
 USUAL_COUNT = len(_ALONE) + 2
 
@@ -21,7 +21,12 @@ def checked(asked: Sequence[str]) -> list[str]:
         allowed = ", ".join(_CHOICES)
         problems = [Problem("", f"{name!r} is not allowed: choose from {allowed}") for name in unknown]
         raise InputError("--controller", problems)
-    return list(dict.fromkeys(asked))
+    return in_order(asked)
+
+
+def in_order(names: Collection[str]) -> list[str]:
+    """From the simplest to the most able."""
+    return [name for name in dict.fromkeys([*_ALONE, *_CURVES, *_CHOICES]) if name in names]
 
 
 def usual(scenario: Scenario) -> list[str]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from edge_agent._base import InputError, RunError, printable
+from peervolt._study.hosting.choices import in_order
 from peervolt._study.report.page import Cell, Row, Table
 from plant_sim._results import replacing, spreadsheet_text, write_json
 
@@ -30,7 +31,7 @@ class Finding:
     def most_kw(self) -> float:
         return float(max((answer["hosted_kw"] for answer in self.answers.values()), default=-1))
 
-    def in_order(self) -> dict[str, dict[str, Any]]:
+    def sorted_answers(self) -> dict[str, dict[str, Any]]:
         return {choice: self.answers[choice] for choice in self.choices if choice in self.answers}
 
 
@@ -59,7 +60,7 @@ def _entry(finding: Finding, rank: int | None) -> dict[str, Any]:
         "source": finding.source,
         "rank": rank,
         "installed_kw": finding.installed_kw,
-        "controllers": finding.in_order(),
+        "controllers": finding.sorted_answers(),
         "notes": list(finding.notes),
     }
     errors = [
@@ -72,7 +73,7 @@ def _csv_rows(findings: Sequence[Finding]) -> Iterator[Sequence[object]]:
     yield ["rank", "scenario", "source", "installed_kw", "controller", *_ANSWER_COLUMNS, "error"]
     for rank, finding in ranked(findings):
         feeder = rank, finding.name, finding.source, finding.installed_kw
-        for choice, answer in finding.in_order().items():
+        for choice, answer in finding.sorted_answers().items():
             yield [*feeder, choice, *map(answer.get, _ANSWER_COLUMNS), None]
         for choice, error in sorted(finding.failures.items()):
             yield [*feeder, choice, *[None] * len(_ANSWER_COLUMNS), explain(error)]
@@ -88,14 +89,14 @@ def detail_table(finding: Finding) -> Table:
             f"{choice}:{answer['curve']}" if "curve" in answer and ":" not in choice else choice,
             [Cell(f"{answer['pv_scale']:g}"), Cell(_kw(answer)), Cell(answer["limited_by"])],
         )
-        for choice, answer in finding.in_order().items()
+        for choice, answer in finding.sorted_answers().items()
     ]
     return Table(["", "pv_scale", "Hosts, kW", "Limited by"], rows, ends_in_text=True)
 
 
 def ranking_table(findings: Sequence[Finding]) -> Table:
     """Hosted kW, with the kind of limit below each."""
-    choices = list(dict.fromkeys(choice for finding in findings for choice in finding.choices))
+    choices = in_order({choice for finding in findings for choice in finding.choices})
     names = [finding.name for finding in findings]
     has_twins = len(set(names)) < len(names)
     rows = []

@@ -130,7 +130,7 @@ def _digest(inputs: tuple[object, ...]) -> str:
 
 def _print(findings: Sequence[Finding], out_dir: Path) -> None:
     for finding in findings:
-        for choice, answer in finding.in_order().items():
+        for choice, answer in finding.sorted_answers().items():
             if not answer["settled"]:
                 note(
                     f"{finding.source}: {choice} does not come to rest, so the worst of its last steps counts"

@@ -13,11 +13,12 @@ from plant_sim._model import PHASES, Scenario
 from plant_sim._physics import Floats, GridState
 from plant_sim._results import BAND_TOLERANCE_PU
 
-_NARROW_WIDTH = 360  # Three phases stand side by side.
+_NARROW_WIDTH = 360  # Three stand side by side, and a phone shows one whole.
 _MARGIN, _TOP, _ROW_MAX, _ROWS_HEIGHT_MAX = 24, 48, 30, 420
 _SHADES_INSIDE = 5  # The style sheet has v0 for under the band, v1 to v5 inside it, and v6 and v7 above.
 _FAR_ABOVE_PU = 0.02
 _NAME_ROOM = 44  # Between columns, for names to be written.
+_FEW_COLUMNS = 6
 _TIPS_MAX = 150
 
 
@@ -66,9 +67,9 @@ class Drawing:
         self._scenario = scenario
         self._buses, self._parents, self._ties, distances = _places(scenario)
         self._place_of = {bus: place for place, bus in enumerate(self._buses)}
-        self._width = _NARROW_WIDTH if scenario.is_unbalanced else WIDTH
         cells = np.array(tree_cells(self._parents, distances))
         columns, rows = np.maximum(cells.max(axis=0), 1)
+        self._width = _NARROW_WIDTH if scenario.is_unbalanced or columns <= _FEW_COLUMNS else WIDTH
         self._pitch = np.array(
             [(self._width - 2 * _MARGIN) / columns, min(_ROW_MAX, _ROWS_HEIGHT_MAX / rows)]
         )
@@ -92,7 +93,10 @@ class Drawing:
         for place, parent in enumerate(self._parents):
             if parent is not None:
                 (x, y), (from_x, from_y) = points[place], points[parent]
-                cables[shades[place]] += f"M{from_x:g} {from_y:g}V{y:g}H{x:g}"
+                if x != from_x and y != from_y:  # The way down is the parent's busbar, which others share.
+                    cables[shades[parent]] += f"M{from_x:g} {from_y:g}V{y:g}"
+                    from_y = y
+                cables[shades[place]] += f"M{from_x:g} {from_y:g}L{x:g} {y:g}"
         highest, lowest = int(np.nanargmax(v_pu)), int(np.nanargmin(v_pu))
         return FeederMap(
             title,
@@ -116,7 +120,7 @@ class Drawing:
         dots = []
         for place, names in names_at.items():
             name = shortened(", ".join(names))
-            fits = has_room and 6.5 * len(name) < min(self._pitch[0], 2 * _MARGIN)
+            fits = has_room and 7 * len(name) < min(self._pitch[0], self._points[place][0])
             tip = f"{name}: {self._tell(place, v_pu)}" if len(names_at) <= _TIPS_MAX else ""
             dots.append(Dot(*self._points[place], shades[place], name * bool(fits), tip))
         return dots
@@ -130,7 +134,7 @@ class Drawing:
     def _tell(self, place: int, v_pu: Floats) -> str:
         scenario, bus = self._scenario, self._buses[place]
         in_volts = volts(v_pu[place] * base_v(scenario, bus))
-        return f"{v_pu[place]:.3f} p.u., {in_volts}, at {shortened(scenario.grid.buses[bus], 20)}"
+        return f"{v_pu[place]:.3f} p.u., {in_volts}, at bus {shortened(scenario.grid.buses[bus], 20)}"
 
 
 def _places(scenario: Scenario) -> tuple[list[int], list[int | None], list[tuple[int, int]], list[float]]:

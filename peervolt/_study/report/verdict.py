@@ -30,6 +30,8 @@ from peervolt._study.report.worth import worth_of_coordination
 from plant_sim._optimum import RATING_TOLERANCE, Assessment, breaches
 from plant_sim._results import BAND_TOLERANCE_PU, Run, excess_pu
 
+_ASK_COMPARE = "peervolt compare tells, where it runs both droop and agents that talk to each other."
+
 
 def verdict(assessments: Sequence[Assessment]) -> list[Answer]:
     runs = [item.run for item in assessments]
@@ -44,7 +46,8 @@ def verdict(assessments: Sequence[Assessment]) -> list[Answer]:
         Answer(f"{question} hold?", holding),
         Answer("What does it cost?", [_cost(run) for run in runs]),
     ]
-    return [answer for answer in answers if answer.lines]
+    untold = [answer._replace(lines=[_ASK_COMPARE]) for answer in answers if not answer.lines]
+    return [answer for answer in answers if answer.lines] + untold
 
 
 def _without_control(assessment: Assessment) -> list[str]:
@@ -65,7 +68,7 @@ def _without_control(assessment: Assessment) -> list[str]:
 def _holding(run: Run) -> str:
     own = standing(run)
     if not own.longest_s:
-        return f"{label(run)}: yes, throughout."
+        return f"{label(run)}: yes, {'from its first step on' if own.broken_s else 'throughout'}."
     peaks = []
     if (outside_pu := run.violation_pu[run.controlled].max()) > BAND_TOLERANCE_PU:
         peaks.append(f"{outside_pu:.4f} p.u. outside the band")
