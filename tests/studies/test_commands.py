@@ -85,7 +85,7 @@ def test_compare_sets_every_controller_side_by_side(peervolt, tmp_path):
     assert peervolt("compare", *SHORT, *FEW_ROUNDS, "--out", ".")[0] == 0
     results = _summary(tmp_path)["controllers"]
     assert list(results) == ["none", "droop", "paper", "sweep", "newton", "central"]
-    assert [name for name, own in results.items() if own["steps_to_band"]] == ["sweep", "central"]
+    assert [name for name, own in results.items() if own["steps_to_band"]] == ["sweep", "newton", "central"]
     assert results["none"]["hardest_moment"]["distance"] == pytest.approx(1)
     assert results["central"]["hardest_moment"]["distance"] == pytest.approx(0, abs=1e-3)
     assert _summary(tmp_path / "droop") == results["droop"]

@@ -95,10 +95,10 @@ class _Search:
         for time_s, weight in sorted(points.items()):
             self._on_step()
             try:
-                states = settler.settle(time_s, judge)
+                states, is_steady = settler.settle(time_s)
             except PowerFlowError:
                 return COLLAPSE.at(time_s, is_told=len(points) > 1)
-            if len(states) > 1:
+            if not is_steady:
                 self.swinging.add(scale)
             if stop := next(filter(None, map(judge, states)), None):
                 return stop.at(time_s, is_told=len(points) > 1)

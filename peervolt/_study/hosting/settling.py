@@ -1,50 +1,91 @@
 """Lets control settle while the sun and the loads stand still."""
 
 from collections import deque
-from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from edge_agent._controllers import CONTROLLERS
 from plant_sim._model import Scenario
-from plant_sim._optimum import Band, LockStep
-from plant_sim._physics import GridState, Plant
+from plant_sim._optimum import RATING_TOLERANCE, Band, LockStep, curtailed_kw
+from plant_sim._physics import Floats, GridState, Plant
 from plant_sim._planning import on_gateways
+from plant_sim._results import BAND_TOLERANCE_PU
 from plant_sim._run.fast import FastSimulation
 
 _STEPS_MAX = 400
-_STEPS_OF_A_SWING = 10
-_CALM_PU = 1e-5
-_CALM_SHARE = 1e-4  # Of all inverters' size, for the sum of their moves.
 _CALM_STEPS = 2
 _CALM_STEPS_PAST_A_LIMIT = 6  # A controller may pause, as while it starts up.
+_CALM_SHARE = 0.02  # Of a tolerance, in one step.
+_LOST_TOLERANCE = 0.0025  # Of all inverters' size.
+_WINDOW_STEPS = 20
+_DRIFT_OF_A_SWING = 0.1  # Of the whole way that it went, to and fro.
+
+
+class Rest(NamedTuple):
+    states: list[GridState]  # The last one, or the last few if it swings.
+    is_steady: bool  # Within the tolerances.
 
 
 class Settler:
+    """It watches only what is judged, since set-points that decide nothing may dither for ever."""
+
     def __init__(self, scenario: Scenario) -> None:
-        kind = CONTROLLERS[on_gateways(scenario.control.controller or "none")]
-        self._is_idle = scenario.control.controller == "none"
-        self._loop = _PaperLoop(scenario) if kind.has_rounds else FastSimulation(scenario)
-        self._calm_kva = _CALM_SHARE * sum(inverter.size_kw for inverter in scenario.inverters)
+        controller = scenario.control.controller or "none"
+        has_rounds = CONTROLLERS[on_gateways(controller)].has_rounds
+        self._loop = _PaperLoop(scenario) if has_rounds else FastSimulation(scenario)
+        self._scenario, self._is_idle = scenario, controller == "none"
+        self._lost_tolerance_kw = _LOST_TOLERANCE * sum(inverter.size_kw for inverter in scenario.inverters)
 
-    def settle(self, time_s: float, is_past_a_limit: Callable[[GridState], object]) -> list[GridState]:
-        """The state that control comes to rest at, or its last few if it never does. Time must not fall."""
-        states = deque([self._loop.step(time_s)], maxlen=_STEPS_OF_A_SWING)
+    def settle(self, time_s: float) -> Rest:
+        """Time must not fall from one call to the next."""
+        states = deque([self._loop.step(time_s)], maxlen=_WINDOW_STEPS)
         if self._is_idle:
-            return list(states)
-        calm = 0
-        for _ in range(_STEPS_MAX):
-            state = self._loop.step(time_s)
-            calm = calm + 1 if self._is_calm(states[-1], state) else 0
-            if calm >= _CALM_STEPS_PAST_A_LIMIT or (calm == _CALM_STEPS and not is_past_a_limit(state)):
-                return [state]
-            states.append(state)
-        return list(states)
+            return Rest(list(states), True)
+        levels, calm = deque([self._levels(states[0])], maxlen=_WINDOW_STEPS), 0
+        for step in range(1, _STEPS_MAX + 1):
+            states.append(self._loop.step(time_s))
+            levels.append(self._levels(states[-1]))
+            calm = calm + 1 if (np.abs(levels[-1] - levels[-2]) <= _calm(levels[-1])).all() else 0
+            if calm >= (_CALM_STEPS_PAST_A_LIMIT if levels[-1][:-1].max() > 1 else _CALM_STEPS):
+                return Rest([states[-1]], True)
+            if step > _WINDOW_STEPS and step % _WINDOW_STEPS == 0 and _dithers(np.array(levels)):
+                break
+        return Rest(list(states), _is_narrow(np.array(levels)))
 
-    def _is_calm(self, before: GridState, state: GridState) -> bool:
-        moved_kva = np.abs(state.p_kw - before.p_kw).sum() + np.abs(state.q_kvar - before.q_kvar).sum()
-        return bool(moved_kva <= self._calm_kva and np.abs(state.v_pu - before.v_pu).max() <= _CALM_PU)
+    def _levels(self, state: GridState) -> Floats:
+        """In tolerances: how far it is past the top, the bottom and a rating, and the power that is lost."""
+        v_pu = state.bus_v_phases_pu.ravel()
+        loading = np.fmax.reduce(state.branch_loading, initial=0)
+        if self._scenario.meters:
+            loading = np.fmax.reduce(state.meter_loading, initial=loading)
+        return np.array(
+            [
+                (np.fmax.reduce(v_pu) - self._scenario.v_max_pu) / BAND_TOLERANCE_PU,
+                (self._scenario.v_min_pu - np.fmin.reduce(v_pu)) / BAND_TOLERANCE_PU,
+                (loading - 1) / RATING_TOLERANCE,
+                curtailed_kw(state) / self._lost_tolerance_kw,
+            ]
+        )
+
+
+def _calm(levels: Floats) -> Floats:
+    """The largest step that counts as rest. Far inside a limit it may be larger."""
+    return _CALM_SHARE * np.maximum(1, -levels / 10)
+
+
+def _is_narrow(levels: Floats) -> bool:
+    """Rows are steps."""
+    return bool((np.ptp(levels, axis=0) <= _calm(levels[-1]) / _CALM_SHARE).all())
+
+
+def _dithers(levels: Floats) -> bool:
+    """Whether it only goes a little to and fro. A wide swing may yet die down."""
+    drift, way = np.abs(levels[-1] - levels[0]), np.abs(np.diff(levels, axis=0)).sum(axis=0)
+    return _is_narrow(levels) and bool(
+        (drift <= np.maximum(_DRIFT_OF_A_SWING * way, _calm(levels[-1]))).all()
+    )
 
 
 class _PaperLoop:
