@@ -68,13 +68,13 @@ def test_a_lifted_limit_is_lifted_three_times_and_then_the_driver_is_silent():
     assert numbers(bridge) == [50, 100, 100, 100]
 
 
-def test_a_limit_that_runs_out_while_the_device_is_away_is_lifted_when_it_returns():
+def test_a_limit_that_runs_out_while_the_device_is_silent_is_lifted_then_and_again_when_it_returns():
     bridge = limited()
     bridge.driver.apply(Setpoint(0, 0), valid_for_s=30)
     run(bridge, 300, heard=False)
-    assert numbers(bridge) == [0]
-    run(bridge, 301)
     assert numbers(bridge) == [0, 100]
+    run(bridge, 400)
+    assert numbers(bridge) == [0, 100, 100, 100, 100]
 
 
 def test_what_an_earlier_run_may_have_left_is_lifted_though_no_setpoint_comes():

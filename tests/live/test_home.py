@@ -89,6 +89,10 @@ def test_check_writes_nothing_step_test_proves_the_limit_and_the_feeder_hears_no
         path = roof(tmp_path, broker, feeder.url)
         assert "2.00 kW" in finish("check", path)
         assert dtu.commands == []
-        assert "The limit works: under 1.00 kW it gave 1.00 kW" in finish("step-test", path, "--hold", 12)
+        shelly = {"driver": "mqtt", "recipe": "shelly-3em", "device": {"prefix": "gate"}}
+        meter = agent_file(tmp_path, "gate", feeder.url, inverter=shelly | {"broker": {"url": broker.url}})
+        printed = finish("step-test", path, "--hold", 12, "--meter", meter)
+    assert "The limit works: under 1.00 kW it gave 1.00 kW" in printed
+    assert "p_sign = 1" in printed
     assert (set(dtu.commands), dtu.percent) == ({50, 100}, 100)
     assert {message.topic for message in street.messages} <= {f"{ROOT}/status/roof"}

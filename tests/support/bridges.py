@@ -71,4 +71,8 @@ class OpenDtu:
         watts = 20 * self.percent
         for topic, value in {"status/reachable": 1, "0/voltage": 236 + watts / 200, "0/power": watts}.items():
             self.spy.client.publish(f"solar/{SERIAL}/{topic}", value)
+        # A Shelly 3EM at the gate, whose clamps are turned round: it counts what the house gives as positive.
+        for phase, phase_watts in enumerate((watts - 300, 0, 0)):
+            for key, value in {"power": phase_watts, "current": phase_watts / 240, "voltage": 240}.items():
+                self.spy.client.publish(f"gate/emeter/{phase}/{key}", value)
         time.sleep(0.05)

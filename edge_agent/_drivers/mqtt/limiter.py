@@ -38,34 +38,36 @@ class Limiter:
         self._scale = scale
         self._bus = bus
         self._period_s = period_s
-        self._has_written = False
+        self._has_written = self._is_limiting = False
         self._lifts_owed = _LIFTS  # An earlier run may have died while it held a limit.
         self._lift_at_s: float | None = None
 
     def apply(self, limit_kw: float | None, valid_for_s: float, now_s: float) -> None:
         if limit_kw is not None and limit_kw < self._scale.free_from_kw:
             self._send(self._scale.limit(limit_kw, valid_for_s))
+            self._is_limiting = True
             self._lifts_owed, self._lift_at_s = _LIFTS, now_s + valid_for_s
         elif self._lifts_owed == _LIFTS:
             self._lift(now_s)
 
     def keep_up(self, now_s: float, *, is_heard: bool) -> None:
-        """Lift a limit that was not renewed. While the device is out of reach, that stays owed."""
-        if not (self._lifts_owed and is_heard):
-            return
+        """Lift a limit that was not renewed. For a silent device, that is tried once and stays owed."""
         if self._lift_at_s is None:
-            self._lift_at_s = now_s + self._period_s  # The agent may want a limit of its own by then.
-        elif now_s >= self._lift_at_s:
-            self._lift(now_s)
+            if is_heard:
+                self._lift_at_s = now_s + self._period_s  # The agent may want a limit of its own by then.
+        elif now_s >= self._lift_at_s and (self._is_limiting or (self._lifts_owed and is_heard)):
+            self._lift(now_s, counts=is_heard)
 
     def close(self) -> None:
         if self._has_written and self._lifts_owed:
             self._lift(0)
         self._lifts_owed = 0
 
-    def _lift(self, now_s: float) -> None:
+    def _lift(self, now_s: float, *, counts: bool = True) -> None:
         self._send(self._scale.full_power(HOLD_PERIODS * self._period_s))
-        self._lifts_owed, self._lift_at_s = self._lifts_owed - 1, now_s + self._period_s
+        self._is_limiting, self._lift_at_s = False, now_s + self._period_s
+        if counts:
+            self._lifts_owed -= 1
 
     def _send(self, payload: bytes) -> None:
         self._has_written = True
