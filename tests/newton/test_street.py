@@ -1,6 +1,9 @@
 """What newton does on small streets, where physics says what is right."""
 
+import re
+import tomllib
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -151,3 +154,20 @@ def test_the_parts_of_a_split_tree_hold_their_voltages_without_ringing(seed):
     assert set(run.modes[-1]) <= {"coordinated", "infeasible"}
     assert steps_to_hold(run) <= 20
     assert ringing_pu(run) < 5e-4
+
+
+@pytest.mark.parametrize(
+    ("row", "control"),
+    [
+        ('`sharing = "least"`', {"sharing": "least"}),
+        ('`sharing = "fair"`', {}),
+        ("The local", {"controller": "droop"}),
+    ],
+)
+def test_the_manuals_example_gives_what_it_says(row, control):
+    page = (Path(__file__).parents[2] / "docs" / "newton.md").read_text(encoding="utf-8")
+    tables = tomllib.loads(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
+    state, _ = play(scenario_from(tables | {"duration_s": 400, "control": tables["control"] | control}))
+    *kw, v_pu = map(float, re.search(rf"\| {row}[^|]*\|(.*)\|", page)[1].split("|"))
+    assert [*state.p_kw, 40 - state.p_kw.sum()] == pytest.approx(kw, abs=0.06)
+    assert state.v_pu[1] == pytest.approx(v_pu, abs=6e-4)

@@ -70,7 +70,8 @@ class Leader:
             if self._passes < (_PASSES_MIN if will_do else PASSES_MAX):
                 return self._go_on(tally)
         self._has_solution = self._passes < PASSES_MAX
-        if self._should_spare(tally) and periods <= _LATE:
+        has_time = periods + _PASSES_MIN * lap_s / self._period_s <= _VERY_LATE
+        if has_time and self._should_spare(tally):
             self._spares = True
             return self._restart("warm" if self._had_shortfall else "cold", tally.top_price)
         return self._end(tally, now_s + lap_s / 2)

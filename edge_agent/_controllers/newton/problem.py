@@ -27,7 +27,7 @@ Values = Any  # A float, or a numpy array of them.
 Sharing = Literal["fair", "least"]
 
 VOLTAGE_UNIT_PU = 0.01
-_SOFTNESS = 1e-4
+_SOFTNESS = 1e-5
 
 # A kW's worth to a house is about inverse to what it delivers, plus this cushion, in shares of its size.
 # A small cushion makes that proportional fairness. A large one makes every kW worth nearly the same.
