@@ -28,7 +28,7 @@ def least_curtailed(scenario: Scenario, sun: float = 1.0) -> float:
         (min(one.floor_kw, kw) if scenario.may_curtail(one) else kw, kw)
         for one, kw in zip(inverters, offered_kw, strict=True)
     ] + [(one.q_min_kvar, one.q_max_kvar) for one in inverters]
-    probes = np.diag(np.tile([_PROBE * one.size_kw for one in inverters], 2))
+    probes = np.diag(np.tile([_PROBE * (one.size_kw or 1) for one in inverters], 2))
     circles, radii = _rating_rows(scenario)
 
     powers = np.concatenate([offered_kw / 2, np.zeros(count)])

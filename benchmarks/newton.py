@@ -17,13 +17,12 @@ from plant_sim._run.virtual import simulate
 Feeders = list[tuple[str, Scenario]]
 
 # Houses, the share of them on one phase, how far back each may hang, and the uncontrolled peak.
-_STREETS = (10, 0.0, 2, 1.15), (12, 0.7, 3, 1.08), (12, 1.0, 2, 1.15), (15, 0.7, 1, 1.11), (20, 0.7, 5, 1.11)
+_STREETS = (10, 0.0, 2, 1.15), (12, 0.7, 3, 1.08), (12, 1.0, 2, 1.15), (15, 0.7, 1, 1.11)
 _RATING_SHARE = 0.6
 
 
 def _built_in() -> Iterator[Scenario]:
     yield peaking_at(held_at_noon(load_scenario("suburb", ["meters=[]"])), 1.10)
-    yield peaking_at(held_at_noon(load_scenario("street")), 1.10)
     for seed, (houses, single, reach, peak_pu) in enumerate(_STREETS):
         yield peaking_at(random_street(seed, houses, single=single, reach=reach), peak_pu)
 

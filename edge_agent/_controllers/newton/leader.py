@@ -18,6 +18,8 @@ _LATE, _VERY_LATE = 3.0, 6.0
 _ROUGH_GAP = 1e-3
 
 _RESCALED = 0.02
+# A scale that was this much too low has curtailed far too much. The way back takes a few long steps.
+_FAR_TOO_LOW, _STEPS_BACK = 1.3, 4
 _ROOM_TO_REST = 1.25  # More than it takes to stay at rest, so that the tree does not wake at once.
 _SWING_MIN_PU = 0.002
 
@@ -32,7 +34,8 @@ class Leader:
         self.scale = Scale()
         self._period_s = period_s
         self._stride = Stride(1.0)
-        self._has_solution = self._had_shortfall = False
+        self._has_solution = self._had_shortfall = self._has_aimed_inside = False
+        self._wary_steps = 0
         self.begin(-inf, 1.0)
 
     def begin(self, now_s: float, scale: float, *, cut_off: bool = False) -> None:
@@ -41,7 +44,7 @@ class Leader:
         self.scale = self.scale._replace(factor=scale)
         self._began_s, self._cut_off = now_s, cut_off
         self._laps = self._passes = 0
-        self._room_share = 1.0
+        self._room_share, self._margin_pu = 1.0, 0.0
         self._spares = self._is_rescaled = False
 
     def start(self, *, stirred: bool, now_s: float) -> Start:
@@ -56,8 +59,11 @@ class Leader:
         self._laps += 1
         if self._laps == 1:
             self._is_rescaled = self._learn_scale(tally.fit)
-            if self._is_rescaled and self._start == "warm":
-                return self._restart("lifted")
+            self._margin_pu = self._landing_margin_pu(tally)
+            # A warm start may prove that nothing needs to move, so it waits with the margin until it fails.
+            must_restart = self._is_rescaled if self._start == "warm" else self._margin_pu > 0
+            if must_restart:
+                return self._restart("cold" if self._start == "cold" else "lifted")
         if self._passes == 0:
             is_needless = self._laps == 1 and not tally.busy
             return self._end(tally, now_s + lap_s / 2) if is_needless else self._go_on(tally)
@@ -70,6 +76,7 @@ class Leader:
             if self._passes < (_PASSES_MIN if will_do else PASSES_MAX):
                 return self._go_on(tally)
         self._has_solution = self._passes < PASSES_MAX
+        self._has_aimed_inside &= self._start != "warm"
         has_time = periods + _PASSES_MIN * lap_s / self._period_s <= _VERY_LATE
         if has_time and self._should_spare(tally):
             self._spares = True
@@ -82,6 +89,7 @@ class Leader:
         # Where a group is cut off, others that undo its moves would pass for a stiffer grid.
         factor = max(learnt.factor, min(before, 1.0)) if self._cut_off else learnt.factor
         has_changed = abs(factor - before) > _RESCALED * before
+        self._wary_steps = _STEPS_BACK if factor > _FAR_TOO_LOW * before else max(0, self._wary_steps - 1)
         self._room_share = min(1.0, before / factor)  # The leap was surveyed with the old scale.
         self.scale = Scale(wire(factor, 3) if has_changed else before, learnt.evidence)
         return has_changed
@@ -92,7 +100,15 @@ class Leader:
 
     def _restart(self, start: Start, top_price: float = 0.0) -> Restart:
         self._start, self._passes = start, 0
-        return Restart(start=start, top_price=top_price)
+        margin_pu, self._margin_pu = 0.0 if top_price else self._margin_pu, 0.0
+        self._has_aimed_inside |= margin_pu > 0
+        return Restart(start=start, margin_pu=margin_pu, top_price=top_price)
+
+    def _landing_margin_pu(self, tally: Tally) -> float:
+        """Only once for each violation, since one that stays is a shortfall, and needs no long move."""
+        margin_pu = policy.landing_margin_pu(tally.worst.by_pu if tally.worst else 0.0)
+        self._has_aimed_inside &= margin_pu > 0
+        return 0.0 if self._has_aimed_inside else wire(margin_pu, 2)
 
     def _should_spare(self, tally: Tally) -> bool:
         if self._spares or tally.worst is None or tally.curtailed_for is None:
@@ -115,5 +131,5 @@ class Leader:
             idle=is_idle,
             rest=self._passes == 0 and tally.room >= _ROOM_TO_REST,
             shortfall=tally.worst if is_sure else None,
-            margin=tally.misfit or self._cut_off,
+            margin=tally.misfit or self._cut_off or self._wary_steps > 0,
         )

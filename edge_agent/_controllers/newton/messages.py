@@ -6,7 +6,7 @@ from pydantic import Field, TypeAdapter
 
 from edge_agent._base import PeerError
 from edge_agent._controllers.newton.cables import Matrix, Vector
-from edge_agent._controllers.newton.policy import SCALE_MAX, SCALE_MIN
+from edge_agent._controllers.newton.policy import LANDING_MAX_PU, SCALE_MAX, SCALE_MIN
 from edge_agent._controllers.newton.solver import Start
 from edge_agent._controllers.newton.tally import Tally
 from edge_agent._controllers.tree.messages import Begin, Leave, Leg, Number, Share, Size, Wake, wire
@@ -53,6 +53,7 @@ class Offer(Wire):
 
 class Restart(Wire):
     start: Start
+    margin_pu: Annotated[float, Field(ge=0, le=LANDING_MAX_PU)] = 0.0  # To keep inside the band.
     top_price: Size = 0.0  # If given, the limits cannot be met: now spare those who do not bear on that.
 
 

@@ -13,7 +13,7 @@ from edge_agent._core import Setpoint
 from edge_agent._wire import LimitKind
 
 # What counts as at a limit, and what as past it.
-NEAR: dict[LimitKind, float] = {"voltage": 2 * policy.MARGIN_PU, "rating": 0.01}
+NEAR: dict[LimitKind, float] = {"voltage": 2 * policy.MARGIN_PU + policy.LANDING_MAX_PU, "rating": 0.01}
 BROKEN: dict[LimitKind, float] = {"voltage": 0.0002, "rating": 0.005}
 CLOSE: dict[LimitKind, float] = {"voltage": 0.005, "rating": 0.0}
 OVERSHOOT: dict[LimitKind, float] = {"voltage": policy.OVERSHOOT_PU, "rating": policy.OVERSHOOT_OF_RATING}
@@ -96,6 +96,7 @@ class Plan:
             self.solver.resume(earlier, lifted=start == "lifted")
 
     def restart(self, restart: Restart) -> None:
+        self.keep_margin(restart.margin_pu)
         if restart.top_price and not self._spares:
             self._posed, self._spares = self._sparing(policy.BEARS * restart.top_price), True
         self.start(restart.start)

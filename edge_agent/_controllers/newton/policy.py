@@ -28,6 +28,9 @@ _LOWERING_MAX = 0.9
 
 # With a wrong phase in the model, or others acting unseen, voltages only creep towards the plan.
 MARGIN_PU = 0.001
+# A long move misses by a little, so it aims this share of the violation inside the band.
+_LANDING_SHARE = 0.03
+_LANDING_MIN_PU, LANDING_MAX_PU = 0.0005, 0.0018
 
 BEARS = 0.1  # A house bears on a violation if its kW does this share of what the best placed one does.
 
@@ -70,6 +73,11 @@ def standing_limit_kw(p_kw: Values, top_kw: Values, size_kw: Values, spare_kw: V
     It lies a little above the output, unless the plan has counted on more than that already.
     """
     return _most(top_kw, p_kw + _most(_STANDING_MIN * size_kw, room * spare_kw))
+
+
+def landing_margin_pu(violation_pu: float) -> float:
+    margin_pu = _LANDING_SHARE * violation_pu
+    return min(margin_pu, LANDING_MAX_PU) if margin_pu > _LANDING_MIN_PU else 0.0
 
 
 class Fit(NamedTuple):

@@ -45,6 +45,10 @@ class Standings:
         return self.excess > self._by_kind(rules.BROKEN)
 
     @property
+    def violation_pu(self) -> float:
+        return float(self.excess[~self.is_rating].max(initial=0))
+
+    @property
     def room(self) -> float:
         return float(
             policy.room(self._by_kind(rules.OVERSHOOT) - np.minimum(self.excess, 0), self._leap).min()
@@ -72,9 +76,9 @@ class Plan:
         return self._solvers[self._spares]
 
     def keep_margin(self, margin_pu: float) -> None:
-        own = self.watched
+        box, own = self._posed
         self._posed = (
-            self.box,
+            box,
             own._replace(v_min_pu=own.v_min_pu + margin_pu, v_max_pu=own.v_max_pu - margin_pu),
         )
 
@@ -84,6 +88,7 @@ class Plan:
             self.solver.resume(earlier, lifted=start == "lifted")
 
     def restart(self, restart: "newton.messages.Restart") -> None:
+        self.keep_margin(restart.margin_pu)
         if restart.top_price and not self._spares:
             self._posed, self._spares = self._sparing(policy.BEARS * restart.top_price), True
         self.start(restart.start)

@@ -87,14 +87,14 @@ class NewtonTree(Tree):
             tally = self._tally(plan, plan.standings()) if may_end else Tally(**progress._asdict())
 
     def _tally(self, plan: Plan, limits: Standings, *, is_acting: bool = False) -> Tally:
-        """Where a limit is broken, and by how much, only matters to a dashboard."""
+        """Where a limit is broken only matters to a dashboard."""
         is_broken, before_pu = limits.is_broken.any(), self._last_shifts_pu
         return Tally(
             **plan.solver.progress._asdict(),
             **self._model.fit._asdict(),
             busy=is_acting or bool(limits.is_near.any()),
             room=limits.room,
-            worst=Shortfall(place=self._name, by_pu=0.0) if is_broken else None,
+            worst=Shortfall(place=self._name, by_pu=min(limits.violation_pu, 10.0)) if is_broken else None,
             top_price=float(plan.prices.max()) if is_broken else 0.0,
             curtailed_for=plan.curtailed_for if is_broken else None,
             swing=float(before_pu @ (plan.solver.v_pu - plan.watched.v_pu)),
