@@ -47,8 +47,10 @@ class CircuitFlow:
             permc_spec="MMD_AT_PLUS_A",
             diag_pivot_thresh=0.01,
         )
+        # The full matrix costs a sparse solve for each port, so it is made only once as many have been spent.
+        self._port_ohm: Phasors | None = None
         is_small = 0 < count**2 <= _FULL_ENTRIES_RATIO * self._factors.nnz
-        self._port_ohm = self._port_impedances() if is_small else None
+        self._sparse_solves_left = count if is_small else math.inf
         self.set_sources(np.array([source.v_pu for source in grid.sources]))
 
     def set_sources(self, v_pu: NDArray[np.float64]) -> None:
@@ -91,8 +93,11 @@ class CircuitFlow:
         return sums
 
     def _rise_v(self, fed_a: Phasors) -> Phasors:
+        if self._port_ohm is None and not self._sparse_solves_left:
+            self._port_ohm = self._port_impedances()
         if self._port_ohm is not None:
             return self._port_ohm @ fed_a
+        self._sparse_solves_left -= 1
         rise_v: Phasors = self._to_ports @ self._factors.solve(self._to_nodes @ fed_a)
         return rise_v
 
