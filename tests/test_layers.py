@@ -145,5 +145,18 @@ def test_the_agent_has_no_socket_clock_thread_or_randomness():
     assert not libraries_of(core) & forbidden
 
 
+def test_controllers_are_told_apart_by_the_table_and_not_by_their_names():
+    def is_a_name(node):
+        return isinstance(node, ast.Constant) and node.value in (*CONTROLLERS, "central")
+
+    comparisons = [
+        (path.name, ast.unparse(node))
+        for path in files_of(*ROOMS)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Compare) and any(map(is_a_name, ast.walk(node)))
+    ]
+    assert [found for found in comparisons if "controller" in found[1]] == []
+
+
 def test_the_table_has_a_row_for_every_controller_that_a_configuration_may_name():
     assert set(CONTROLLERS) == set(get_args(AgentController))

@@ -14,15 +14,15 @@ from edge_agent._core import could_mislead
 from edge_agent._settings import DriverConfig, MqttDriverConfig, PlantDriverConfig, SunSpecDriverConfig
 from peervolt._deploy.homes import home_problems
 from plant_sim._model import Imperfections, Inverter, Meter, Scenario
-from plant_sim._planning import Plan, plan_agents
+from plant_sim._planning import CENTRAL, Plan, plan_agents
 
 _SAME_NOMINAL = 0.01  # 400 V between lines is 230 V to neutral by the standard, and 230.9 V by arithmetic.
 _LOW_VOLTAGE_MAX_V = 600
 
 
 def plan_gateways(scenario: Scenario, retired: Collection[str]) -> Plan:
-    if scenario.control.controller == "central":
-        text = f"'central' is not allowed: it runs on no gateway; choose from {', '.join(CONTROLLERS)}"
+    if scenario.control.controller == CENTRAL:
+        text = f"'{CENTRAL}' is not allowed: it runs on no gateway; choose from {', '.join(CONTROLLERS)}"
         raise InputError(scenario.name, [Problem("control.controller", text)])
     # Imperfections are for simulations. A real gateway gets the reactances as they are known.
     scenario = _without(replace(scenario, imperfections=Imperfections()), retired)

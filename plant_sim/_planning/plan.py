@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, Final
 
 from edge_agent._agent import AgentConfig
 from edge_agent._base import InputError, Problem
@@ -24,7 +24,7 @@ from plant_sim._planning.newton import newton_configs
 from plant_sim._planning.paper import paper_configs
 from plant_sim._planning.sweep import sweep_configs
 
-CENTRAL: ControllerName = "central"  # It runs in the plant, and the agents only watch.
+CENTRAL: Final = "central"  # It runs in the plant, and the agents only watch.
 ALL_CONTROLLERS: tuple[ControllerName, ...] = (*CONTROLLERS, CENTRAL)
 
 # Each writes every agent's table for one coordinating controller, from the network as that one sees it.
@@ -97,7 +97,7 @@ def plan_agents(scenario: Scenario, *, every_controller: bool = False) -> Plan:
 
 
 def on_gateways(controller: ControllerName) -> AgentController:
-    return "none" if controller == "central" else controller
+    return "none" if controller == CENTRAL else controller
 
 
 def limits_of(scenario: Scenario, agent: Inverter | Meter) -> Limits:

@@ -13,7 +13,7 @@ from edge_agent._wire import Mode, Status
 from plant_sim._model import ControllerName, Event, Scenario
 from plant_sim._optimum import Central
 from plant_sim._physics import READINGS_PER_PERIOD, GridState, Plant, gateway_clocks
-from plant_sim._planning import plan_agents
+from plant_sim._planning import CENTRAL, plan_agents
 from plant_sim._results import Recorder, Run, step_count
 from plant_sim._run.fast import FastSimulation
 from plant_sim._run.virtual.links import VirtualLinks
@@ -49,7 +49,7 @@ class Simulation:
         self._queue: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._order = count()
         self._broker_up = True
-        self._central = Central(scenario) if self.plan.controller == "central" else None
+        self._central = Central(scenario) if self.plan.controller == CENTRAL else None
         self._gateways: dict[str, _Gateway] = {}
         for index, (name, config) in enumerate(self.plan.configs.items()):
             rate, offset_s, boots_s = clocks[index]
