@@ -27,7 +27,6 @@ class Places:
         self._flow_meters = np.array([index for index, _, _ in metered], dtype=int)
         self._flow_branches = np.array([branch for _, branch, _ in metered], dtype=int)
         self._flow_ends = np.array([branches[branch].to_bus == bus for _, branch, bus in metered], dtype=int)
-        self.meter_buses = self._buses[len(inverters) :]
         self.meter_ratings_kva = np.array([meter.rating_kva or np.nan for meter in meters])
 
     def voltages_pu(self, solution: Solution) -> Floats:
@@ -37,7 +36,7 @@ class Places:
 
     def flows_kva(self, solution: Solution) -> Phasors:
         """By meter and phase, towards the source."""
-        flows_kva = np.zeros((len(self.meter_buses), solution.voltages.shape[1]), dtype=complex)
+        flows_kva = np.zeros((len(self.meter_ratings_kva), solution.voltages.shape[1]), dtype=complex)
         if count := len(self._flow_meters):
             intake_kva = solution.intake_kva(self._flow_branches)
             flows_kva[self._flow_meters] = intake_kva[self._flow_ends, np.arange(count)]
@@ -86,10 +85,9 @@ class GridState:
 
     @property
     def meter_loading_phases(self) -> Floats:
-        """1 is the rated current; NaN where there is no rating."""
-        places, flow_kva = self._places, self.meter_flow_kva
-        currents = np.abs(flow_kva) / np.abs(self._solution.voltages[places.meter_buses])
-        loading: Floats = flow_kva.shape[1] * currents / places.meter_ratings_kva[:, None]
+        """1 is the rated current; NaN where there is no rating, or on a phase that is not seen."""
+        currents = np.abs(self.meter_flow_kva) / self.meter_v_phases_pu
+        loading: Floats = currents.shape[1] * currents / self._places.meter_ratings_kva[:, None]
         return loading
 
     @property

@@ -94,12 +94,10 @@ def _edges_by_phase(scenario: Scenario) -> list[Edge]:
 
 def _buses_that_see_neutral_current(scenario: Scenario) -> list[bool]:
     """A delta winding keeps that current on the houses' side, so no zero sequence counts above it."""
-    grid = scenario.grid
-    joined = ((branch.from_bus, branch.to_bus) for branch in grid.branches if branch.passes_zero_sequence)
-    zones = groups(len(grid.buses), joined)
+    level_of = scenario.grid.levels()
     uneven = [inverter for inverter in scenario.inverters if not is_even(inverter)]
-    fed_zones = {zones[inverter.bus] for inverter in uneven or scenario.inverters}
-    return [zone in fed_zones for zone in zones]
+    fed_levels = {level_of[inverter.bus] for inverter in uneven or scenario.inverters}
+    return [level in fed_levels for level in level_of]
 
 
 def _connect(adjacent: _Adjacency, a: int, b: int, edge: Edge) -> None:

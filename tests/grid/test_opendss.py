@@ -7,7 +7,6 @@ import pytest
 from support.opendss_models import COUNTY, LANE, VILLAGE, solved, voltages_pu
 
 from edge_agent._base import InputError
-from plant_sim._circuit import flow
 from plant_sim._input import load_scenario, scenario_from
 from plant_sim._input.grids.opendss import reader
 from plant_sim._input.grids.opendss.engine import answer
@@ -98,11 +97,22 @@ def test_branches_have_the_impedance_of_the_loop_through_the_neutral(village):
     assert np.isnan(branches["spur"].rating_to_kva)  # Not OpenDSS's 400 A for a line that states none.
 
 
-def test_the_sparse_and_the_full_solution_are_the_same_after_pickling(village, monkeypatch):
-    expected = Plant(village).state().bus_v_phases_pu
-    monkeypatch.setattr(flow, "_FULL_ENTRIES_RATIO", 0)
+def test_the_full_matrix_is_made_only_for_many_solves_and_changes_no_result(village):
+    flow = village.grid.own_flow(village.grid, village.inverters)
+    assert flow._port_ohm is None
+    fed_kva = np.array([inverter.p_kw + 0j for inverter in village.inverters])
+    flow.solve(0 * fed_kva)
+    assert flow._port_ohm is None
+    first = flow.solve(fed_kva).voltages
+    for share in (0.2, 0.4, 0.6, 0.8, 1):
+        last = flow.solve(share * fed_kva).voltages
+    assert flow._port_ohm is not None
+    np.testing.assert_allclose(last, first, atol=1e-7)
+
+
+def test_a_model_can_be_pickled(village):
     state = Plant(pickle.loads(pickle.dumps(village))).state()
-    np.testing.assert_allclose(state.bus_v_phases_pu, expected, atol=1e-7)
+    np.testing.assert_array_equal(state.bus_v_phases_pu, Plant(village).state().bus_v_phases_pu)
 
 
 def test_a_flow_without_a_solution_is_an_error_that_passes(village):
@@ -157,6 +167,15 @@ def test_an_inverter_between_two_phases_tells_them_apart(county):
     (reading,) = Plant(county).readings()
     assert reading.v_phases_pu[:2] == pytest.approx((a, b), abs=1e-5)
     assert (reading.v_low_pu, reading.v_pu) == pytest.approx((a, b), abs=1e-5)
+
+
+def test_a_meter_and_added_pv_take_both_halves_of_a_split_phase_service(tmp_path):
+    model = COUNTY.replace("New Load.lights", "! ")
+    scenario = scenario_of(tmp_path, model, {"add_pv_kw": 4}, meters=[{"name": "pole", "cable": "can"}])
+    assert by_name(scenario.inverters)["pv home"].p_split == (0.5, 0.5, 0)
+    state = Plant(scenario).state()
+    assert np.isfinite(state.meter_loading_phases[0]).tolist() == [True, True, False]
+    assert state.meter_flow_kva[0].real == pytest.approx([1.5, 1.5, 0], abs=0.1)  # 5 + 4 - 6 kW.
 
 
 def test_a_scenario_moves_the_source_and_devices_and_adds_its_own(tmp_path):

@@ -9,6 +9,7 @@ from dss import DSS
 from support.grid_files import faults_of, one_cable, warns
 
 from plant_sim._input import load_scenario, scenario_from
+from plant_sim._optimum import find_optimum
 from plant_sim._physics import Plant, PowerFlowError
 
 
@@ -145,6 +146,24 @@ def test_a_faulty_meter_is_named(meter, place, words):
     faults = faults_of(one_cable(meters=[meter]))
     assert faults.keys() == {f"meters[0].{place}"}
     assert words in faults[f"meters[0].{place}"]
+
+
+def test_a_cable_takes_one_meter():
+    faults = faults_of(one_cable(meters=[{"name": name, "cable": "station - house"} for name in "mn"]))
+    assert faults.keys() == {"meters[1].cable"}
+    assert "meters[0]" in faults["meters[1].cable"]
+
+
+@pytest.mark.parametrize("phase", "abc")
+@pytest.mark.parametrize("other_phase", [None, "a"])
+def test_the_optimum_holds_the_rating_on_a_meters_own_phase(phase, other_phase):
+    meter = {"name": "m", "cable": "station - house", "phase": phase, "rating_a": 10}
+    tables = one_cable(meters=[meter], control={"curtail": True})
+    if other_phase:
+        tables["inverters"].append({"name": "small", "bus": "house", "phase": other_phase, "p_kw": 1})
+    optimum = find_optimum(Plant(scenario_from(tables)))
+    assert optimum.feasible
+    assert optimum.state.meter_loading == pytest.approx([1], abs=1e-4)
 
 
 def test_added_pv_is_on_each_loads_own_phase_and_a_larger_share_keeps_the_roofs():

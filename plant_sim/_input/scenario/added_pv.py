@@ -10,13 +10,14 @@ from edge_agent._base import NAME_LENGTH_MAX
 from plant_sim._input.findings import Findings
 from plant_sim._input.grids.feeder import file_inverter
 from plant_sim._input.tables import GridTable
-from plant_sim._model import PHASES, Grid, Inverter, Load, Phase
+from plant_sim._model import PHASES, Grid, Inverter, Load, Phase, Split
 
 
 class _House(NamedTuple):
     bus: int
     phase: Phase | None = None
     load: str = ""  # The name of its single-phase load.
+    split: Split | None = None
 
 
 def added_pv(grid: Grid, loads: Sequence[Load], table: GridTable, findings: Findings) -> list[Inverter]:
@@ -30,11 +31,13 @@ def added_pv(grid: Grid, loads: Sequence[Load], table: GridTable, findings: Find
     order = list(range(len(houses)))
     random.Random(f"roofs {table.add_pv_seed}").shuffle(order)
     chosen = sorted(order[: max(1, int(table.add_pv_share * len(houses) + 0.5))])
-    p_kw, names = table.add_pv_kw or 0, _names(grid, houses)
-    return [
-        replace(file_inverter(houses[index].bus, p_kw, 0, p_kw), name=names[index], phase=houses[index].phase)
-        for index in chosen
-    ]
+    names = _names(grid, houses)
+    return [_roof(houses[index], names[index], table.add_pv_kw or 0) for index in chosen]
+
+
+def _roof(house: _House, name: str, p_kw: float) -> Inverter:
+    inverter = file_inverter(house.bus, p_kw, 0, p_kw)
+    return replace(inverter, name=name, phase=house.phase, p_split=house.split, q_split=house.split)
 
 
 def _houses(grid: Grid, loads: Sequence[Load]) -> list[_House]:
@@ -52,9 +55,12 @@ def _houses(grid: Grid, loads: Sequence[Load]) -> list[_House]:
 
 
 def _house_at(grid: Grid, bus: int) -> _House:
-    """On three phases where the bus has them, and else on its first."""
+    """On all the phases that the bus has."""
     present = [phase for phase in PHASES if phase in grid.phases_at(bus)]
-    return _House(bus, None if len(present) == len(PHASES) else present[0])
+    if len(present) == 2:
+        a, b, c = ((phase in present) / 2 for phase in PHASES)
+        return _House(bus, split=(a, b, c))
+    return _House(bus, present[0] if len(present) == 1 else None)
 
 
 def _names(grid: Grid, houses: Sequence[_House]) -> list[str]:

@@ -60,12 +60,15 @@ class _Places:
         self._find_name = bus_finder(self._names, {})
         self._aliases = feeder.branch_aliases
         self._hops = _hops_from_source(feeder.grid)
+        self._metered_at: dict[int, str] = {}
 
     def meter(self, table: MeterTable, place: str) -> Meter | None:
         meter = self._at_bus(table, place) if table.cable is None else self._on_cable(table, place)
         if meter is None:
             return None
-        phase = phase_at(self._grid, meter.bus, table.phase, place, self._findings)
+        phase = table.phase
+        if phase or len(self._grid.phases_at(meter.bus)) == 1:  # Else it sees all that are there.
+            phase = phase_at(self._grid, meter.bus, phase, place, self._findings)
         return replace(meter, name=table.name or place, phase=phase, driver=table.driver)
 
     def _at_bus(self, table: MeterTable, place: str) -> Meter | None:
@@ -89,6 +92,9 @@ class _Places:
             self._findings.fault(f"{place}.cable", text)
         elif branch.is_switch:
             text = f'"{branch.name}" has no impedance, so its flow is not known; name the cable beside it'
+            self._findings.fault(f"{place}.cable", text)
+        elif (first := self._metered_at.setdefault(index, place)) != place:
+            text = f'"{branch.name}" has {first} on it already; a cable takes one meter'
             self._findings.fault(f"{place}.cable", text)
         bus = max(branch.to_bus, branch.from_bus, key=self._hops.__getitem__)
         rating_kva = branch.rating_kva_at(bus)

@@ -38,7 +38,7 @@ class Gauges:
         self.q_splits = np.array([split_of(phase, inverter.q_split) for inverter, phase in pairs])
         seen = [_seen(scenario, inverter, phase) for inverter, phase in pairs]
         seen += [_seen(scenario, meter, meter.phase) for meter in meters]
-        self._seen = np.array(seen)[:, : self.phase_count]
+        self._seen = np.array(seen if self.phase_count > 1 else [[True]] * len(seen))
         self.v_agents, self.v_phases = np.nonzero(self._seen)
 
         ratings_kva = [0] * len(inverters) + [meter.rating_kva or 0 for meter in meters]
