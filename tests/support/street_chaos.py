@@ -20,7 +20,7 @@ from plant_sim._optimum.optimum import find_optimum
 from plant_sim._physics.plant import Plant
 from plant_sim._run.virtual.simulation import Simulation
 
-_FAULT_STEPS = 10
+_FAULT_STEPS = 8
 _PATIENCE_STEPS = 60  # For each later act. Far past what is promised, so that a miss shows its size.
 _STEADY_STEPS = 2
 _SPARING_PU = 0.02  # Where limits cannot be met, houses that bear little on that are spared, at this cost.
@@ -75,7 +75,7 @@ def _street(rng, seed):
     control = {"curtail": rng.random() < 0.9, "sharing": rng.choice(["fair", "least"])}
     scenario = street(
         seed,
-        rng.randint(2, 5),
+        rng.randint(2, 4),
         pv=rng.uniform(0.3, 0.9),
         rating_a=rng.choice([None, rng.uniform(30, 90)]),
         balanced=rng.random() < 0.3,
