@@ -52,9 +52,13 @@ class Profiles:
         row: NDArray[np.float64] = self.factors[max(after - 1, 0)]
         if self.hold or after in (0, len(self.times_s)):
             return row
-        share: float = (time_s - self.times_s[after - 1]) / (self.times_s[after] - self.times_s[after - 1])
+        before_s, after_s = self.times_s.item(after - 1), self.times_s.item(after)
         change: NDArray[np.float64] = self.factors[after] - row
-        return row + share * change
+        return row + (time_s - before_s) / (after_s - before_s) * change
+
+    def bends_between(self, start_s: float, end_s: float) -> bool:
+        after = int(self.times_s.searchsorted(start_s, side="right"))
+        return after < len(self.times_s) and self.times_s.item(after) < end_s
 
 
 @dataclass(frozen=True, slots=True)

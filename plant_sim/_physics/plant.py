@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from edge_agent._base import RunError
 from edge_agent._core import Reading, Setpoint
 from plant_sim._model import Event, Flow, Inverter, Load, Phasors, Scenario, Solution
-from plant_sim._physics.arrays import Floats, Mask
+from plant_sim._physics.arrays import Floats, Indices, Mask
 from plant_sim._physics.inverters import Inverters, Outputs
 from plant_sim._physics.powerflow import PowerFlow
 from plant_sim._physics.protection import Protection
@@ -19,6 +19,8 @@ from plant_sim._physics.reduced import quickest_flow
 from plant_sim._physics.state import GridState, Places
 
 READINGS_PER_PERIOD = 5
+
+_UNIT = np.ones(1)  # The last factor, for powers that follow no profile.
 
 
 class PowerFlowError(RunError):
@@ -29,7 +31,7 @@ class Plant:
     """The power flow is solved only when its result is asked for and one of its inputs has changed."""
 
     def __init__(self, scenario: Scenario, *, fast: bool = False) -> None:
-        """With `fast`, a small grid takes longer to set up and less for each step, to within 1e-7 p.u."""
+        """With `fast`, a small grid takes longer to set up and less for each step, to within 1e-6 p.u."""
         self.scenario = scenario
         self.time_s = 0.0
         self.control_on = True
@@ -64,6 +66,8 @@ class Plant:
         self._flow: Flow = make_flow(grid, devices)
         self._solved_source_pu = self.source_pu
         self._solved: tuple[bytes, Solution] | None = None
+        self._stated: tuple[object, GridState] | None = None
+        self._factors, self._factors_s = _UNIT, math.nan
         self._follow_profiles()
 
     @property
@@ -126,38 +130,61 @@ class Plant:
 
     def state(self) -> GridState:
         protection = self._protection
-        if protection is None:
-            return self.solve(*self._inverters.setpoints)
-        outputs = self._inverters.outputs(self._offered_kw(), *self._inverters.setpoints, protection.tripped)
-        return GridState(outputs, self._solution(outputs), self._places, protection.tripped, protection.trips)
+        trips = (protection.tripped, protection.trips) if protection else self._no_trips
+        return self._state_of(self._powers, *self._inverters.setpoints, *trips)
 
     def solve(self, q_kvar: ArrayLike, limit_kw: ArrayLike | None = None) -> GridState:
         """The state if the inverters followed these as far as they can, and none tripped. Nothing changes."""
         limits_kw = None if limit_kw is None else np.asarray(limit_kw, dtype=float)
-        outputs = self._inverters.outputs(self._offered_kw(), np.asarray(q_kvar, float), limits_kw, None)
-        return GridState(outputs, self._solution(outputs), self._places, *self._no_trips)
+        return self._state_of(self._powers, np.asarray(q_kvar, float), limits_kw, *self._no_trips)
+
+    def foresee(self, time_s: float, q_kvar: Floats, limit_kw: Floats | None) -> GridState | None:
+        """`solve` at a later time. None if more than the profiles' straight lines may come between."""
+        scenario, played = self.scenario, self._events_played
+        if (
+            (played < len(scenario.events) and scenario.events[played].at_s <= time_s)
+            or self.time_s < scenario.control.start_s <= time_s
+            or (self._protection and self._protection.is_close)
+            or any(table.bends_between(self.time_s, time_s) for table in scenario.profiles)
+        ):
+            return None
+        return self._state_of(self._powers_at(time_s), q_kvar, limit_kw, *self._no_trips)
 
     def _enabled(self, state: GridState) -> Mask:
-        is_on = self.control_on and self.time_s >= self.scenario.control.start_s
-        return self._inverters.awake & ~state.tripped & is_on
+        if self.control_on and self.time_s >= self.scenario.control.start_s:
+            return self._inverters.awake & ~state.tripped
+        return np.zeros(self._count, dtype=bool)
 
-    def _offered_kw(self) -> Floats:
-        own_kw = self._powers[: self._count]
+    def _state_of(
+        self, powers: Floats, q_kvar: Floats, limit_kw: Floats | None, tripped: Mask, trips: Indices
+    ) -> GridState:
+        arrays = powers, q_kvar, limit_kw, tripped, trips, self._inverters.awake
+        key = [one.tobytes() for one in arrays if one is not None], self.sun_scale, self.load_scale
+        if self._stated is None or key != self._stated[0] or self.source_pu != self._solved_source_pu:
+            off = tripped if self._protection else None
+            outputs = self._inverters.outputs(self._offered_kw(powers), q_kvar, limit_kw, off)
+            state = GridState(outputs, self._solution(outputs, powers), self._places, tripped, trips)
+            self._stated = key, state
+        return self._stated[1]
+
+    def _offered_kw(self, powers: Floats) -> Floats:
+        own_kw = powers[: self._count]
         offered_kw: Floats = own_kw * self.sun_scale
         if self.sun_scale > 1:  # Past its peak an inverter would seem to ignore its limit.
             offered_kw = np.minimum(offered_kw, np.maximum(own_kw, self._peak_kw))
         return offered_kw
 
-    def _solution(self, outputs: Outputs) -> Solution:
-        taken_kw, taken_kvar = self._powers[self._count :].reshape(2, -1)
-        taken_kva = taken_kw + 1j * taken_kvar
+    def _solution(self, outputs: Outputs, powers: Floats) -> Solution:
+        count, devices = self._count, len(self._device_index)
+        fed_kva = np.empty(devices, dtype=complex)
+        fed_kva.real[:count], fed_kva.imag[:count] = outputs.p_kw, outputs.q_kvar
+        fed_kva.real[count:], fed_kva.imag[count:] = -powers[count:devices], -powers[devices:]
         if self.load_scale != 1:
-            taken_kva[self._is_demand] *= self.load_scale
-        fed_kva = np.concatenate([outputs.p_kw + 1j * outputs.q_kvar, -taken_kva])
+            fed_kva[count:][self._is_demand] *= self.load_scale
         if self.source_pu != self._solved_source_pu:
             stated_pu = np.array([source.v_pu for source in self.scenario.grid.sources])
             self._flow.set_sources(stated_pu - stated_pu[0] + self.source_pu)
-            self._solved_source_pu, self._solved = self.source_pu, None
+            self._solved_source_pu, self._solved, self._stated = self.source_pu, None, None
         key = fed_kva.tobytes()
         if self._solved is None or key != self._solved[0]:
             if (solution := self._flow.solve(fed_kva)) is None:
@@ -166,10 +193,14 @@ class Plant:
         return self._solved[1]
 
     def _follow_profiles(self) -> None:
-        # The last factor is for powers that follow no profile.
-        factors = np.concatenate([*(table.at(self.time_s) for table in self.scenario.profiles), [1]])
-        self._powers = self._nominal * factors[self._profile]
-        self._inverters.follow_profiles(factors, self.time_s + self.slip_s)
+        self._powers = self._powers_at(self.time_s)
+        self._inverters.follow_profiles(self._factors, self.time_s + self.slip_s)
+
+    def _powers_at(self, time_s: float) -> Floats:
+        if self.scenario.profiles and time_s != self._factors_s:
+            self._factors = np.concatenate([*(table.at(time_s) for table in self.scenario.profiles), _UNIT])
+            self._factors_s = time_s
+        return self._nominal * self._factors[self._profile]
 
     def _play(self, event: Event) -> None:
         if event.source_pu is not None:

@@ -8,6 +8,7 @@ from plant_sim._physics.arrays import Floats
 
 _WINDOW_S = 600
 _RECONNECT_S = 60
+_CLOSE_PU = 0.002
 _MARK_EVERY_S = 5  # Bounds the memory, however short the plant's steps are.
 
 
@@ -20,6 +21,7 @@ class Protection:
     def __init__(self, count: int, trip_pu: float) -> None:
         self.tripped = np.zeros(count, dtype=bool)
         self.trips = np.zeros(count, dtype=int)
+        self.is_close = False  # Whether any is off, or may soon be.
         self._trip_pu = trip_pu
         self._time_s = 0.0
         self._off_until_s = np.zeros(count)
@@ -38,6 +40,7 @@ class Protection:
         tripped = time_s < self._off_until_s
         self.trips = self.trips + (tripped & ~self.tripped)
         self.tripped = tripped
+        self.is_close = bool(tripped.any() or np.maximum(v_pu, mean_pu).max() > self._trip_pu - _CLOSE_PU)
 
     def _integral_at(self, time_s: float) -> Floats:
         marks = self._marks

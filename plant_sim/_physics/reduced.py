@@ -15,7 +15,7 @@ from plant_sim._physics.arrays import Floats
 from plant_sim._physics.powerflow import PowerFlow, voltage_dependence
 
 _ENTRIES_MAX = 200_000  # Past this the library's sparse factors are quicker.
-_TOLERANCE_PU = 1e-7
+_TOLERANCE_PU = 2e-6  # Of a round's change, in RMS. What is left after it is about a tenth of that.
 _ROUNDS_MAX = 20
 
 _Terminal = tuple[int, int]
@@ -72,7 +72,8 @@ class _ReducedFlow:
                 terminal_kva = terminal_kva * np.abs(voltages) + lower
             currents = (terminal_kva / voltages).conj()
             before, voltages = voltages, idle + self._terminal_rises @ currents
-            if np.abs(voltages - before).max() < _TOLERANCE_PU:
+            change = voltages - before
+            if np.vdot(change, change).real < _TOLERANCE_PU**2 * len(change):
                 self._last = voltages
                 rise = (self._rises @ currents).reshape(self._idle.shape)
                 return self._full.branches.solution(self._idle + rise)

@@ -5,7 +5,7 @@ import pytest
 from support.syslab_by_hand import lock_step
 
 from plant_sim._input.scenario.load import load_scenario
-from plant_sim._results.run import write_results
+from plant_sim._results import write_results
 from plant_sim._run.virtual.simulation import simulate
 
 

@@ -57,12 +57,17 @@ class FastSimulation:
         plant, steering, period_s = self.plant, self._steering, self.scenario.control.period_s
         if self._steps and (central := self._central):
             plant.apply_all(*central.step(plant.readings()), central.valid_for_s, plant.time_s)
-        # Between steps, only agents and the inverters' protection look at the voltage.
-        is_watched = self._steps and (steering or self.scenario.trip_pu)
         last = self._steps * READINGS_PER_PERIOD
-        for reading in range(last - READINGS_PER_PERIOD + 1 if is_watched else last, last + 1):
+        if not self._steps:
+            first = last
+        elif steering:
+            has_leapt = held_at_s is None and steering.leap_to(last * period_s / READINGS_PER_PERIOD)
+            first = last if has_leapt else last - READINGS_PER_PERIOD + 1
+        else:  # Between steps, only the inverters' protection looks at the voltage.
+            first = last - READINGS_PER_PERIOD + 1 if self.scenario.trip_pu else last
+        for reading in range(first, last + 1):
             before_s, self.time_s = self.time_s, reading * period_s / READINGS_PER_PERIOD
-            if steering:
+            if steering and first < last:
                 steering.act_until(self.time_s)
             if held_at_s is None:
                 plant.advance(self.time_s)

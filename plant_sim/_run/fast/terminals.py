@@ -36,13 +36,15 @@ class Terminals:
         self._told_kvar = np.zeros(len(limits))
         self._applied_s = np.full(len(limits), -np.inf)
         self._judged_kvar, self._judged_kw = np.zeros((2, len(limits)))
+        self._orders_kvar, self._orders_kw = np.full((2, len(plant.scenario.inverters)), np.nan)
         self._followings: dict[int, Following] = {}
         self._obediences: dict[int, Obedience] = {}
 
     def take(self, sensed: Sensed) -> None:
         self._state, self.enabled = sensed.state, sensed.enabled[self.inverters]
         self.p_kw, self.q_kvar = sensed.state.p_kw[self.inverters], sensed.state.q_kvar[self.inverters]
-        if not self.enabled.all():
+        self.all_enabled = np.count_nonzero(self.enabled) == len(self.enabled)
+        if not self.all_enabled:
             self.in_control &= self.enabled
             expired = ~self.enabled & (sensed.time_s - self._applied_s > HOLD_PERIODS * self._period_s)
             self.requested_kvar[expired] = self._told_kvar[expired] = 0
@@ -74,10 +76,11 @@ class Terminals:
         np.copyto(self._applied_s, now_s, where=due)
         self.in_control |= due
 
-        orders = np.full((2, len(self._state.p_kw)), np.nan)
-        orders[0, self.inverters] = np.where(due, told_kvar, np.nan)
-        orders[1, self.inverters] = self.limit_kw
-        self._plant.apply_all(orders[0], orders[1], HOLD_PERIODS * self._period_s, now_s - self._plant.slip_s)
+        self._orders_kvar[self.inverters] = np.where(due, told_kvar, np.nan)
+        self._orders_kw[self.inverters] = self.limit_kw
+        self._plant.apply_all(
+            self._orders_kvar, self._orders_kw, HOLD_PERIODS * self._period_s, now_s - self._plant.slip_s
+        )
 
     def _allowed_range(self) -> tuple[Floats, Floats]:
         """Simulated inverters state what their rating leaves."""

@@ -102,6 +102,9 @@ class Forest:
         for tree in self._trees:
             tree.take(sensed)
 
+    def leap_to(self, end_s: float) -> bool:
+        return False  # Any reading may wake a tree, and so set the moment of all its later steps.
+
     def act_until(self, end_s: float) -> None:
         for tree in self._trees:
             tree.act_until(end_s)
