@@ -31,7 +31,7 @@ class Plant:
     """The power flow is solved only when its result is asked for and one of its inputs has changed."""
 
     def __init__(self, scenario: Scenario, *, fast: bool = False) -> None:
-        """With `fast`, a small grid takes longer to set up and less for each step, to within 1e-6 p.u."""
+        """With `fast`, a small grid takes longer to set up and less for each step, to within 1e-7 p.u."""
         self.scenario = scenario
         self.time_s = 0.0
         self.control_on = True

@@ -15,7 +15,7 @@ from plant_sim._physics.arrays import Floats
 from plant_sim._physics.powerflow import PowerFlow, voltage_dependence
 
 _ENTRIES_MAX = 200_000  # Past this the library's sparse factors are quicker.
-_TOLERANCE_PU = 2e-6  # Of a round's change, in RMS. What is left after it is about a tenth of that.
+_TOLERANCE_PU = 5e-7  # Of a round's change, in RMS. What is left after it is about a tenth of that.
 _ROUNDS_MAX = 20
 
 _Terminal = tuple[int, int]
