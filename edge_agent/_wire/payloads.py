@@ -35,11 +35,11 @@ class Payload(Wire):
         if len(data) > PAYLOAD_BYTES_MAX:
             raise PeerError(f"{len(data)} bytes is over the limit of {PAYLOAD_BYTES_MAX}")
         try:
-            payload = cls.model_validate_json(data)
+            payload: Self = cls.__pydantic_validator__.validate_json(data)
         except ValidationError as error:
             fault = error.errors()[0]
             raise PeerError(f"{'.'.join(map(str, fault['loc'])):.60}: {fault['msg']:.200}") from None
-        if "format" not in payload.model_fields_set:
+        if "format" not in payload.__pydantic_fields_set__:
             raise PeerError("it has no format number")
         return payload
 

@@ -5,14 +5,13 @@ from typing import Any
 
 from edge_agent._controllers.base import Ports
 from edge_agent._controllers.sweep.config import SweepConfig
-from edge_agent._controllers.sweep.cycle import Cycle, Iterate
+from edge_agent._controllers.sweep.cycle import Cycle, Iterate, Standing
 from edge_agent._controllers.sweep.leader import Leader
 from edge_agent._controllers.sweep.messages import (
     MESSAGES,
     CapabilityDown,
     CapabilityUp,
     Message,
-    Tally,
     Verdict,
     VoltageDown,
     VoltageUp,
@@ -96,7 +95,7 @@ class Sweep(TreeController[LocalTree]):
         self._tell_children(step, self._cycle.voltage_down(parent, step.number), now_s, then=CapabilityUp)
 
     def _capability_up(self, step: _Step, ups: dict[str, CapabilityUp], now_s: float) -> None:
-        tally = self._cycle.gather_capability(ups, self._own_tally())
+        tally = self._cycle.gather_capability(ups, self._standing())
         if step.parent is None:
             self._capability_down(step, None, self._leader.judge(tally, self._highest.noise_pu, now_s), now_s)
         else:
@@ -126,12 +125,12 @@ class Sweep(TreeController[LocalTree]):
             stride = 1.0  # Reach zero or a limit exactly, and not only in the long run.
         self._ports.decide(Setpoint(plan_kvar - (1 - stride) * move_kvar), now_s)
 
-    def _own_tally(self) -> Tally:
+    def _standing(self) -> Standing:
         if self._sample is None:
-            return Tally(idle=True)
+            return Standing()
         terminal = self._ports.terminal
         by_pu = wire(self._sample.violation_pu, 4)
-        return Tally(
+        return Standing(
             swing=wire(self._last_move_kvar * self._move_before_kvar),
             swing_norm=wire(self._move_before_kvar**2),
             worst=Shortfall(place=self._ports.name, by_pu=by_pu) if by_pu else None,

@@ -6,7 +6,6 @@ and flow never rises from one to the next. It is level beyond both ends, and may
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from itertools import pairwise
 from math import inf
 from operator import neg
 from typing import NamedTuple
@@ -19,22 +18,23 @@ class Curve(NamedTuple):
 
     def at(self, potential: float) -> tuple[float, float]:
         """The highest and the lowest flow. They differ only on a vertical piece."""
-        first, after = bisect_left(self.potentials, potential), bisect_right(self.potentials, potential)
+        potentials, flows, _ = self
+        first, after = bisect_left(potentials, potential), bisect_right(potentials, potential)
         if first < after:
-            return self.flows[first], self.flows[after - 1]
-        flow = self.before_corner(first, potential)
+            return flows[first], flows[after - 1]
+        flow = _before_corner(potentials, flows, first, potential)
         return flow, flow
 
-    def before_corner(self, corner: int, potential: float) -> float:
-        """The flow at a potential on the piece that leads to this corner."""
-        potentials, flows, _ = self
-        if corner == 0:
-            return flows[0]
-        if corner == len(flows):
-            return flows[-1]
-        share = (potential - potentials[corner - 1]) / (potentials[corner] - potentials[corner - 1])
-        flow = flows[corner - 1] + share * (flows[corner] - flows[corner - 1])
-        return flow if flow > flows[corner] else flows[corner]  # Rounding must not make the curve rise.
+
+def _before_corner(potentials: list[float], flows: list[float], corner: int, potential: float) -> float:
+    """The flow at a potential on the piece that leads to this corner."""
+    if corner == 0:
+        return flows[0]
+    if corner == len(flows):
+        return flows[-1]
+    start, high, low = potentials[corner - 1], flows[corner - 1], flows[corner]
+    flow = high + (potential - start) / (potentials[corner] - start) * (low - high)
+    return flow if flow > low else low  # Rounding must not make the curve rise.
 
 
 def level(flow: float) -> Curve:
@@ -46,23 +46,26 @@ def add(curves: Sequence[Curve]) -> Curve:
     if len(curves) == 1:
         return curves[0]
     # By halves, or a busbar with many feeders would cost their number squared.
-    left, right = sorted((add(curves[::2]), add(curves[1::2])), key=lambda curve: len(curve.flows))
-    rest = left.rest + right.rest
-    if len(left.flows) == 1:
-        shift = left.flows[0]
-        return Curve(right.potentials, [flow + shift for flow in right.flows] if shift else right.flows, rest)
+    few, many = curves if len(curves) == 2 else (add(curves[::2]), add(curves[1::2]))
+    if len(few.flows) > len(many.flows):
+        few, many = many, few
+    rest = few.rest + many.rest
+    if len(few.flows) == 1:
+        shift = few.flows[0]
+        return Curve(many.potentials, [flow + shift for flow in many.flows] if shift else many.flows, rest)
     potentials, flows = [], []
     i = j = 0
-    left_p, right_p = [*left.potentials, inf], [*right.potentials, inf]
-    while (potential := left_p[i] if left_p[i] < right_p[j] else right_p[j]) < inf:
-        if left_p[i] == potential:
-            flow, i = left.flows[i], i + 1
+    few_p, many_p = [*few.potentials, inf], [*many.potentials, inf]
+    few_f, many_f = few.flows, many.flows
+    while (potential := few_p[i] if few_p[i] < many_p[j] else many_p[j]) < inf:
+        if few_p[i] == potential:
+            flow, i = few_f[i], i + 1
         else:
-            flow = left.before_corner(i, potential)
-        if right_p[j] == potential:
-            flow, j = flow + right.flows[j], j + 1
+            flow = _before_corner(few_p, few_f, i, potential)
+        if many_p[j] == potential:
+            flow, j = flow + many_f[j], j + 1
         else:
-            flow += right.before_corner(j, potential)
+            flow += _before_corner(many_p, many_f, j, potential)
         potentials.append(potential)
         flows.append(flow)
     return Curve(potentials, flows, rest)
@@ -76,29 +79,45 @@ def lift(curve: Curve, resistance: float, offset: float = 0.0) -> Curve:
 
 def clamp(curve: Curve, flow_max: float) -> Curve:
     """Cut off the ends where the flow is larger than `flow_max` either way."""
-    corners = list(zip(curve.potentials, curve.flows, strict=True))
-    kept = [corners[0]] if abs(curve.flows[0]) <= flow_max else []
-    for (p_left, high), (p_right, low) in pairwise(corners):
-        for bound in (flow_max, -flow_max):
-            if high > bound > low:
-                kept.append(
-                    (min(p_right, p_left + (p_right - p_left) * (high - bound) / (high - low)), bound)
-                )
-        if abs(low) <= flow_max:
-            kept.append((p_right, low))
-    if not kept:
-        return level(max(-flow_max, min(curve.flows[0], flow_max)))
-    while len(kept) > 1 and kept[0][1] == kept[1][1]:
-        del kept[0]
-    while len(kept) > 1 and kept[-1][1] == kept[-2][1]:
-        del kept[-1]
-    return Curve([p for p, _ in kept], [flow for _, flow in kept], curve.rest)
+    potentials, flows, rest = curve
+    first, after = _first_at_or_below(flows, flow_max), bisect_right(flows, flow_max, key=neg)
+    kept_p, kept_f = potentials[first:after], flows[first:after]
+    if 0 < first < len(flows) and flows[first] < flow_max:
+        kept_p.insert(0, _crossing(curve, first, flow_max))
+        kept_f.insert(0, flow_max)
+    if 0 < after < len(flows) and flows[after - 1] > -flow_max:
+        kept_p.append(_crossing(curve, after, -flow_max))
+        kept_f.append(-flow_max)
+    if not kept_f:
+        return level(max(-flow_max, min(flows[0], flow_max)))
+    while len(kept_f) > 1 and kept_f[0] == kept_f[1]:
+        del kept_p[0], kept_f[0]
+    while len(kept_f) > 1 and kept_f[-1] == kept_f[-2]:
+        del kept_p[-1], kept_f[-1]
+    return Curve(kept_p, kept_f, rest)
+
+
+def _crossing(curve: Curve, corner: int, flow: float) -> float:
+    """The potential at which the piece that leads to this corner has this flow."""
+    potentials, flows, _ = curve
+    start, end, high = potentials[corner - 1], potentials[corner], flows[corner - 1]
+    potential = start + (end - start) * (high - flow) / (high - flows[corner])
+    return potential if potential < end else end
 
 
 def split(curves: Sequence[Curve], potential: float, total: float) -> list[float]:
     """Each curve's part of `total`. Those that are vertical here share what is left, by their room."""
-    spans = [curve.at(potential) for curve in curves]
-    flows = [max(low, min(curve.rest, high)) for curve, (high, low) in zip(curves, spans, strict=True)]
+    spans, flows, has_room = [], [], False
+    for curve in curves:
+        high, low = span = curve.at(potential)
+        spans.append(span)
+        if high == low:
+            flows.append(low)
+        else:
+            flows.append(max(low, min(curve.rest, high)))
+            has_room = True
+    if not has_room:
+        return flows
     left = total - sum(flows)
     rooms = [(high if left > 0 else low) - flow for flow, (high, low) in zip(flows, spans, strict=True)]
     room = sum(rooms)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, TypeAdapter, model_validator
 
 from edge_agent._controllers.sweep.curves import Curve, thin
-from edge_agent._controllers.tree.messages import Begin, Leave, Leg, Number, Share, Size, Wake, wire
+from edge_agent._controllers.tree.messages import Begin, Leave, Leg, Number, Share, Size, Wake, wire, wire_all
 from edge_agent._wire import Shortfall, Wire
 
 CORNERS_MAX = 256
@@ -29,7 +29,7 @@ class WireCurve(Wire):
     @classmethod
     def of(cls, curve: Curve, near_flow: float) -> Self:
         curve = thin(curve, CORNERS_MAX, near_flow)
-        return cls(p=list(map(wire, curve.potentials)), f=list(map(wire, curve.flows)), rest=wire(curve.rest))
+        return cls(p=wire_all(curve.potentials), f=wire_all(curve.flows), rest=wire(curve.rest))
 
     def unpack(self) -> Curve:
         return Curve(self.p, self.f, self.rest)

@@ -5,8 +5,8 @@ Curves are added on the way up; on the way down, each node's flow is split among
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from math import inf
+from typing import NamedTuple
 
 from edge_agent._controllers.sweep import curves
 from edge_agent._controllers.sweep.config import SweepSegment
@@ -24,11 +24,13 @@ class LocalTree(Shape):
         self.x_own_bus_pu_per_kvar = self.potentials(self.x_source_pu_per_kvar, self.x_pu_per_kvar)[-1]
 
 
-@dataclass(frozen=True, slots=True)
-class Flows:
+class Flows(NamedTuple):
     own: float
     by_node: list[float]  # Out of each node's subtree.
     by_child: dict[str, float]
+
+
+_JUNCTION = curves.level(0.0)
 
 
 class Pass:
@@ -44,19 +46,22 @@ class Pass:
         flow_max: float = inf,
     ) -> None:
         self._tree = tree
-        self._children = [[child for child in node.children if child in by_child] for node in tree.nodes]
-        self._parts: dict[int, list[Curve]] = {}
-        self._sums: dict[int, Curve] = {}
-        lifted: dict[int, Curve] = {}
-        last = len(tree.nodes) - 1
-        for index in range(last, -1, -1):
-            parts = [by_child[child] for child in self._children[index]]
-            parts += [lifted[low] for low in tree.nodes[index].below]
-            parts.append(own if index == last else curves.level(0.0))
+        # For each node, from the last: the children there, the curves that meet there, and their sum.
+        self._meetings: list[tuple[list[str], list[Curve], Curve]] = []
+        lifted = [own] * len(tree.nodes)
+        for index in reversed(range(len(lifted))):
+            node, children, parts = tree.nodes[index], [], []
+            for child in node.children:
+                if child in by_child:
+                    children.append(child)
+                    parts.append(by_child[child])
+            for low in node.below:
+                parts.append(lifted[low])
+            parts.append(_JUNCTION if self._meetings else own)
             total = curves.add(parts)
             if flow_max < inf:
                 total = curves.clamp(total, flow_max)
-            self._parts[index], self._sums[index] = parts, total
+            self._meetings.append((children, parts, total))
             lifted[index] = curves.lift(total, resistances[index], offsets[index] if offsets else 0.0)
         self.curve = lifted[0]
 
@@ -70,11 +75,12 @@ class Pass:
         by_child: dict[str, float] = {}
         own = 0.0
         for index, node in enumerate(self._tree.nodes):
+            children, parts, total = self._meetings[-1 - index]
             # From the flow, not from the parent's potential: rounding would miss a vertical piece.
-            potential = curves.potential_at(self._sums[index], by_node[index])
-            *shares, own = curves.split(self._parts[index], potential, by_node[index])
-            children = self._children[index]
-            by_child.update(zip(children, shares, strict=False))
-            for low, share in zip(node.below, shares[len(children) :], strict=True):
-                by_node[low] = share
+            shares = curves.split(parts, curves.potential_at(total, by_node[index]), by_node[index])
+            own = shares.pop()
+            for low in reversed(node.below):
+                by_node[low] = shares.pop()
+            for place, child in enumerate(children):
+                by_child[child] = shares[place]
         return Flows(own, by_node, by_child)

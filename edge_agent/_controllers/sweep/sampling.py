@@ -29,10 +29,10 @@ def take_sample(terminal: Terminal, highest: NoiseFilter, settled_s: float, now_
     high_pu, window = highest.update(terminal.history, settled_s, now_s)
     # If the phases are further apart than the band is wide, the upper limit comes first.
     headroom_pu = terminal.limits.v_max_pu - high_pu
-    spread_pu = fmean(reading.v_pu - (reading.v_low_pu or reading.v_pu) for reading in window)
+    spread_pu = fmean([reading.v_pu - (reading.v_low_pu or reading.v_pu) for reading in window])
     lift_pu = min(terminal.limits.v_min_pu - (high_pu - spread_pu), headroom_pu)
     if not latest.enabled:  # Its voltage counts all the same, and its vars are as any load's.
         return Sample(lift_pu, headroom_pu, 0.0, 0.0, 0.0)
-    q_kvar = fmean(reading.q_kvar for reading in window)
+    q_kvar = fmean([reading.q_kvar for reading in window])
     allowed = terminal.capability(latest)
     return Sample(lift_pu, headroom_pu, q_kvar, allowed.q_min_kvar, allowed.q_max_kvar)

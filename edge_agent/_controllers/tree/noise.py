@@ -4,8 +4,8 @@ The highest of many noisy voltages is always too high, so noise costs effort as 
 """
 
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 from math import sqrt
+from operator import sub
 from statistics import fmean, median
 
 from edge_agent._core import Reading
@@ -50,7 +50,7 @@ class NoiseFilter:
 
     def _learn_noise(self, voltages_pu: list[float]) -> None:
         # The median overlooks the few steps that are real changes.
-        steps_pu = [abs(before - after) for before, after in pairwise(voltages_pu)]
+        steps_pu = list(map(abs, map(sub, voltages_pu, voltages_pu[1:])))
         if len(steps_pu) >= STEPS_TO_LEARN:
             self.noise_pu += (median(steps_pu) / MEDIAN_STEP_IN_SIGMAS - self.noise_pu) / 2
 

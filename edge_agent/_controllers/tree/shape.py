@@ -1,6 +1,6 @@
 """How the few nodes that one agent runs hang together, whatever is known of their cables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from edge_agent._controllers.tree.config import Segment
@@ -33,6 +33,8 @@ class Shape:
                 self.nodes.append(TreeNode(above, names))
                 above = index
         self.node_of = {child: index for index, node in enumerate(self.nodes) for child in node.children}
+        # Each node but the top one, with the node above it, from the last.
+        self.upwards = [(index, self.nodes[index].above or 0) for index in range(len(self.nodes) - 1, 0, -1)]
 
     def totals(self, own: float, by_child: Mapping[str, float]) -> list[float]:
         """For each node, the sum over its whole subtree."""
@@ -40,13 +42,14 @@ class Shape:
         totals[-1] = own
         for child, value in by_child.items():
             totals[self.node_of[child]] += value
-        for index in range(len(self.nodes) - 1, 0, -1):
-            totals[self.nodes[index].above or 0] += totals[index]
+        for index, above in self.upwards:
+            totals[above] += totals[index]
         return totals
 
-    def potentials(self, at_parent: float, rises: Sequence[float]) -> list[float]:
+    def potentials(self, at_parent: float, rises: Iterable[float]) -> list[float]:
         """For each node, the sum of the rises along its path."""
         potentials: list[float] = []
-        for node, rise in zip(self.nodes, rises, strict=True):
-            potentials.append((at_parent if node.above is None else potentials[node.above]) + rise)
+        for index, rise in enumerate(rises):
+            above = self.nodes[index].above
+            potentials.append((at_parent if above is None else potentials[above]) + rise)
         return potentials

@@ -64,7 +64,8 @@ class Links:
         for peer in peers:
             if session := self.channels[peer].session:
                 session.send(encoded, now_s)
-                self.deadline_s = min(self.deadline_s, session.deadline_s)
+                if (due_s := session.deadline_s) < self.deadline_s:
+                    self.deadline_s = due_s
 
     def set_role(self, peer: str, role: Role, now_s: float) -> None:
         channel = self.channels[peer]
@@ -82,7 +83,8 @@ class Links:
         if not self.connected:
             return False
         has_body = channel.receive(envelope, now_s)
-        self.deadline_s = min(self.deadline_s, channel.deadline_s)
+        if (due_s := channel.deadline_s) < self.deadline_s:
+            self.deadline_s = due_s
         return has_body
 
     def on_broker(self, up: bool, now_s: float) -> None:
@@ -97,4 +99,4 @@ class Links:
         for channel in self.channels.values():
             if now_s >= channel.deadline_s:
                 channel.on_time(now_s)
-        self.deadline_s = min((channel.deadline_s for channel in self.channels.values()), default=inf)
+        self.deadline_s = min([channel.deadline_s for channel in self.channels.values()], default=inf)

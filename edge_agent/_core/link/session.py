@@ -33,20 +33,20 @@ class Session:
         self._unacknowledged: deque[tuple[int, bytes, float]] = deque()  # seq, body, first sent
         self._sent = self._received = 0
         self._gap_reported = -1
-        self._round_trip_s = _ACK_DELAY * period_s
+        self._ack_delay_s = _ACK_DELAY * period_s
+        self._note_round_trip(self._ack_delay_s)
         self._heard_s = now_s
         self._ack_due_s = self._resend_due_s = inf
 
     @property
     def deadline_s(self) -> float:
-        if self._unacknowledged:
-            return min(self._ack_due_s, self._resend_due_s)
-        return min(self._ack_due_s, self._heard_s + PING * self._period_s)
+        due_s = self._resend_due_s if self._unacknowledged else self._heard_s + PING * self._period_s
+        return due_s if due_s < self._ack_due_s else self._ack_due_s
 
     def send(self, body: bytes, now_s: float) -> None:
         """`body` is a JSON object with at least one key."""
         if not self._unacknowledged:
-            self._resend_due_s = now_s + self._resend_wait_s()
+            self._resend_due_s = now_s + self._resend_wait_s
         self._sent += 1
         if len(self._unacknowledged) < UNACKNOWLEDGED_MAX:  # Past it, `on_time` ends the session.
             self._unacknowledged.append((self._sent, body, now_s))
@@ -59,14 +59,16 @@ class Session:
             raise PeerError(f"it acknowledges message {ack}, which was never sent")
         waiting = self._unacknowledged
         while waiting and waiting[0][0] <= ack:
-            self._round_trip_s += (now_s - waiting.popleft()[2] - self._round_trip_s) / 4
-            self._resend_due_s = now_s + self._resend_wait_s()
+            took_s = now_s - waiting.popleft()[2]
+            self._note_round_trip(self._round_trip_s + (took_s - self._round_trip_s) / 4)
+            self._resend_due_s = now_s + self._resend_wait_s
             self._heard_s = now_s
         if envelope.resend and waiting and waiting[0][0] == ack + 1:
             self._resend(now_s)
         if seq is None:
             return False
-        self._ack_due_s = min(self._ack_due_s, now_s + _ACK_DELAY * self._period_s)
+        if self._ack_due_s == inf:
+            self._ack_due_s = now_s + self._ack_delay_s
         if seq == self._received + 1:
             self._received, self._heard_s = seq, now_s
             return not envelope.ping
@@ -93,14 +95,14 @@ class Session:
     def say_bye(self) -> None:
         self._transmit_bare(b',"bye":true')
 
-    def _resend_wait_s(self) -> float:
-        wait_s = 1.5 * (self._round_trip_s + _ACK_DELAY * self._period_s)
-        return min(wait_s, _RESEND_MAX * self._period_s)
+    def _note_round_trip(self, round_trip_s: float) -> None:
+        self._round_trip_s = round_trip_s
+        self._resend_wait_s = min(1.5 * (round_trip_s + self._ack_delay_s), _RESEND_MAX * self._period_s)
 
     def _resend(self, now_s: float) -> None:
         for seq, body, _ in self._unacknowledged:
             self._transmit_body(seq, body)
-        self._resend_due_s = now_s + self._resend_wait_s()
+        self._resend_due_s = now_s + self._resend_wait_s
 
     def _transmit_body(self, seq: int, body: bytes) -> None:
         # Spliced, so that a body is serialised once however many neighbours and repeats it has.

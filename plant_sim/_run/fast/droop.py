@@ -12,8 +12,8 @@ from plant_sim._planning import Plan
 from plant_sim._run.fast.terminals import Terminals
 
 # In a period that moves no voltage by more, its first reading stands for all five. Inverters then act on
-# voltages that are off by two fifths of this on average.
-_CALM_PU = 0.0015
+# voltages that are off by two fifths of this on average. Limits on watts answer far more steeply than vars.
+_CALM_PU, _CALM_WITH_LIMITS_PU = 0.0012, 0.0004
 
 
 class Droop:
@@ -48,11 +48,11 @@ class Droop:
 
     def leap_to(self, end_s: float) -> bool:
         before_pu, self._last_period_pu = self._last_period_pu, self._v_pu
-        if self._is_noisy or not (self._terminals.all_enabled and _is_calm(before_pu, self._v_pu)):
+        if self._is_noisy or not (self._terminals.all_enabled and self._is_calm(before_pu, self._v_pu)):
             return False
         q_kvar, limit_kw = self._wanted()
         state = self._plant.foresee(end_s, q_kvar, limit_kw)
-        if state is None or not _is_calm(self._v_pu, state.v_pu):
+        if state is None or not self._is_calm(self._v_pu, state.v_pu):
             return False
         self._apply(q_kvar, limit_kw, end_s)
         # A clock that runs fast has two ticks in some period. One is enough here.
@@ -61,6 +61,9 @@ class Droop:
 
     def act_until(self, end_s: float) -> None:
         self._apply(*self._wanted(), end_s)
+
+    def _is_calm(self, before_pu: Floats, after_pu: Floats) -> bool:
+        return bool(np.abs(after_pu - before_pu).max() < (_CALM_WITH_LIMITS_PU if self._cuts else _CALM_PU))
 
     def _wanted(self) -> tuple[Floats, Floats | None]:
         target_kvar = self._law.q_kvar(self._v_pu, self._v_low_pu)
@@ -86,10 +89,6 @@ class Droop:
 def _towards(target: Floats, last: Floats, stride: Floats, arrived: Floats) -> Floats:
     gap = target - last
     return np.where(np.abs(gap) < arrived, target, last + stride * gap)
-
-
-def _is_calm(before_pu: Floats, after_pu: Floats) -> bool:
-    return bool(np.abs(after_pu - before_pu).max() < _CALM_PU)
 
 
 @lru_cache(maxsize=1)

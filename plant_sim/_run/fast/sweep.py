@@ -58,7 +58,7 @@ class SweepTree(Tree):
 
         move_kvar = plan_kvar - terminals.requested_kvar
         is_rounding = np.abs(move_kvar) < negligible_kvar / 100  # Its signs would pass for a swing.
-        self._move_before_kvar, self._last_move_kvar = last, np.where(is_rounding, 0, move_kvar)
+        self._move_before_kvar, self._last_move_kvar = last, np.where(is_rounding | ~enabled, 0, move_kvar)
         arrives = is_idle | (np.abs(move_kvar) <= negligible_kvar / 10)
         return plan_kvar - ~arrives * (1 - self._stride.share) * move_kvar, None, is_idle
 

@@ -21,5 +21,7 @@ class VirtualLinks:
             return []
         if flaws.loss and self._random.random() < flaws.loss:
             return []
-        jitter_ms = flaws.jitter_ms and self._random.uniform(-flaws.jitter_ms, flaws.jitter_ms)
+        if not flaws.jitter_ms:
+            return [(flaws.delay_ms / 1000, payload)]
+        jitter_ms = self._random.uniform(-flaws.jitter_ms, flaws.jitter_ms)
         return [(max(0.0, flaws.delay_ms + jitter_ms) / 1000, payload)]
