@@ -30,6 +30,16 @@ def _summary(folder):
     return json.loads((folder / "summary.json").read_text())
 
 
+def test_fast_sends_no_messages_and_refuses_lossy_links_before_it_writes(peervolt, tmp_path):
+    fast = ("simulate", "syslab", "--controller", "sweep", *SHORT, "--fast")
+    assert peervolt(*fast, "--out", "here")[0] == 0
+    summary = _summary(tmp_path / "here")
+    assert summary["link_messages"] == 0 and summary["steps_to_band"] > 0
+    status, said = peervolt(*fast, "--set", "imperfections.loss=0.1", "--out", "there")
+    assert status == 2 and "imperfections.loss" in said
+    assert not (tmp_path / "there").exists()
+
+
 def test_a_run_that_ends_outside_the_band_is_a_result(peervolt, tmp_path):
     status, said = peervolt("simulate", "syslab", "--controller", "droop", *SHORT, "--out", "here")
     summary = _summary(tmp_path / "here")
