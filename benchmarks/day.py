@@ -1,9 +1,11 @@
-"""A day of 100 inverters at 10 s steps, with `--fast` and beside OpenDSS's volt-var. Then a year's memory."""
+"""A day of 100 inverters with `--fast`, beside OpenDSS's volt-var, and the memory of a year."""
 
+import resource
 import time
-import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
+from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
@@ -12,12 +14,12 @@ from benchmarks.opendss_peer import VoltVarStudy
 from benchmarks.table import print_table
 from plant_sim._input import scenario_from
 from plant_sim._model import ControllerName, Profiles, Scenario
-from plant_sim._results import Run, step_count
+from plant_sim._results import step_count
 from plant_sim._run.virtual import simulate, with_controller
 
 _STREETS, _HOUSES_ON_A_STREET = 4, 25
 _DAY_S = 86_400
-_TURN_STEPS = 100
+_TURN_STEPS = 60
 
 
 def _feeder(*, by_phase: bool, period_s: float, days: int = 1, curtail: bool = False) -> Scenario:
@@ -76,32 +78,31 @@ def _beside_opendss(scenario: Scenario) -> tuple[float, float, float]:
 
 
 def _day_rows() -> Iterator[list[object]]:
-    cases: list[tuple[ControllerName, bool]] = [("droop", False), ("sweep", False), ("newton", True)]
-    for by_phase in (False, True):
-        for controller, curtail in cases:
-            feeder = _feeder(by_phase=by_phase, period_s=10, curtail=curtail)
-            ours_ms, theirs_ms, apart_pu = _beside_opendss(with_controller(feeder, controller))
-            figures = [f"{ours_ms:.2f}", f"{theirs_ms:.2f}", f"{ours_ms / theirs_ms:.2f}"]
-            same_job = f"{apart_pu:.4f}" if controller == "droop" else ""
-            yield ["by phase" if by_phase else "balanced", controller, *figures, same_job]
+    controllers: tuple[ControllerName, ...] = "droop", "newton"
+    for controller, period_s, by_phase in product(controllers, (10, 60), (False, True)):
+        is_peer = controller == "droop"
+        feeder = _feeder(by_phase=by_phase, period_s=period_s, curtail=not is_peer)
+        ours_ms, theirs_ms, apart_pu = _beside_opendss(with_controller(feeder, controller))
+        case = ["by phase" if by_phase else "balanced", period_s, controller]
+        figures = [f"{ours_ms:.2f}", f"{theirs_ms:.2f}", f"{ours_ms / theirs_ms:.2f}"]
+        yield [*case, *figures, f"{apart_pu:.4f}" if is_peer else ""]
 
 
-def _beyond_results_mb(work: Callable[[], Run]) -> tuple[float, float]:
-    """The results that a run leaves, and the most that it needed beside them."""
-    tracemalloc.start()
-    run = work()
-    kept, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    del run
-    return kept / 1e6, (peak - kept) / 1e6
-
-
-def _year_row(days: int) -> list[object]:
+def _memory_row(days: int) -> list[object]:
+    """Needs a process of its own, whose peak is then this run's."""
     scenario = with_controller(_feeder(by_phase=True, period_s=900, days=days, curtail=True), "droop")
-    figures_mb = _beyond_results_mb(lambda: simulate(scenario, fast=True))
-    return [days, f"{step_count(scenario):,}", *(f"{mb:.1f}" for mb in figures_mb)]
+    run = simulate(scenario, fast=True)
+    run.summary()
+    columns = run.v_pu, run.v_low_pu, run.p_kw, run.q_kvar, run.available_kw, run.limit_kw
+    results_mb = sum(column.nbytes for column in columns) / 1e6
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+    return [days, f"{step_count(scenario):,}", f"{results_mb:.0f}", f"{peak_mb - results_mb:.0f}"]
 
 
 def main() -> None:
-    print_table(["feeder", "--fast", "ms a step", "OpenDSS", "ratio", "p.u. apart"], _day_rows())
-    print_table(["days at 15 min", "steps", "results, MB", "peak beyond them"], map(_year_row, (7, 365)))
+    # First, since a child's peak starts at its parent's.
+    with get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        rows = pool.map(_memory_row, (7, 365), chunksize=1)
+    print_table(["days at 15 min", "steps", "results, MB", "peak beside them, MB"], rows)
+    headings = ["feeder", "period, s", "--fast", "ms a step", "OpenDSS", "ratio", "p.u. apart"]
+    print_table(headings, _day_rows())
