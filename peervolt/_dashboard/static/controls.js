@@ -10,7 +10,7 @@ const HOLD_MS = 2000; // A moved slider waits this long for the plant to confirm
 
 function scaled(share, ownKw) {
   if (ownKw === 0) return `${percent(share)} of 0 kW: no effect now`;
-  return percent(share) + (ownKw == null ? "" : ` · ${fixed(share * ownKw, ownKw < 20 ? 1 : 0)} kW`);
+  return percent(share) + (ownKw == null ? "" : ` of ${fixed(ownKw, ownKw < 20 ? 1 : 0)} kW`);
 }
 
 // By the key of its command: a slider's value in the plant's state, and that value in words.
