@@ -10,7 +10,7 @@ from edge_agent._controllers import CONTROLLERS
 from plant_sim._model import Scenario
 from plant_sim._optimum import RATING_TOLERANCE, Band, LockStep, curtailed_kw
 from plant_sim._physics import Floats, GridState, Plant
-from plant_sim._planning import on_gateways
+from plant_sim._planning import CENTRAL, on_gateways
 from plant_sim._results import BAND_TOLERANCE_PU
 from plant_sim._run.fast import FastSimulation
 
@@ -33,9 +33,9 @@ class Settler:
 
     def __init__(self, scenario: Scenario) -> None:
         controller = scenario.control.controller or "none"
-        has_rounds = CONTROLLERS[on_gateways(controller)].has_rounds
-        self._loop = _PaperLoop(scenario) if has_rounds else FastSimulation(scenario)
-        self._scenario, self._is_idle = scenario, controller == "none"
+        kind = CONTROLLERS[on_gateways(controller)]
+        self._loop = _PaperLoop(scenario) if kind.has_rounds else FastSimulation(scenario)
+        self._scenario, self._is_idle = scenario, not (kind.acts or controller == CENTRAL)
         self._lost_tolerance_kw = _LOST_TOLERANCE * sum(inverter.size_kw for inverter in scenario.inverters)
 
     def settle(self, time_s: float) -> Rest:
