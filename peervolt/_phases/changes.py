@@ -35,7 +35,7 @@ class Traces:
     def __init__(
         self, samples: Iterable[Sample], single_phase: Collection[str], three_phase: Collection[str]
     ) -> None:
-        self.strangers: set[str] = set()
+        self.others: set[str] = set()
         self.in_control: set[str] = set()
         self._rows: dict[str, array[float]] = defaultdict(lambda: array("d"))
         self._widths = dict.fromkeys(single_phase, 1) | dict.fromkeys(three_phase, 3)
@@ -43,7 +43,7 @@ class Traces:
             width = self._widths.get(sample.agent)
             v_pu = sample.v_phases_pu or (sample.v_pu,)
             if width is None:
-                self.strangers.add(sample.agent)
+                self.others.add(sample.agent)
             elif len(v_pu) == width and _PLAUSIBLE_PU[0] < min(v_pu) <= max(v_pu) < _PLAUSIBLE_PU[1]:
                 self._rows[sample.agent].extend((sample.at_s, sample.p_kw or 0, *v_pu))
             if sample.mode != "off":

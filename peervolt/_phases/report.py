@@ -31,7 +31,7 @@ def _lines(survey: Survey) -> Iterator[str]:
     yield from _table("Unclear; a longer recording may tell:", unclear)
     yield ""
     if survey.unheard:
-        why = "silent, frozen, or on another number of phases than recorded"
+        why = "silent, frozen, on two phases, or on another number than recorded"
         yield f"Not judged, as {why}: {', '.join(survey.unheard)}."
     yield from survey.warnings
     if any(len(finding.found) > 1 for finding in doubted):

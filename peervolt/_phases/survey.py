@@ -10,7 +10,7 @@ from peervolt._phases.kinship import Kinship
 from peervolt._phases.recording import Recording
 from peervolt._phases.search import Wiring, weigh
 from plant_sim._input import some
-from plant_sim._model import PHASES, Scenario
+from plant_sim._model import PHASES, Inverter, Meter, Scenario, is_even
 from plant_sim._planning import Network, reduce_grid
 
 SURE = 0.95
@@ -54,7 +54,7 @@ def survey(scenario: Scenario, recording: Recording) -> Survey:
     if len(phases) > _AGENTS_MAX:
         raise InputError(scenario.name, f"has over {_AGENTS_MAX} agents; check one feeder at a time")
     names = [device.name for device in scenario.agents]
-    traces = Traces(recording.samples(), single, [name for name in names if name not in single])
+    traces = Traces(recording.samples(), single, _on_three_phases(scenario))
     network = reduce_grid(scenario, believed=True, with_phases=True)
     recorded: dict[str, Wiring] = {
         name: (PHASES.index(single[name]),) if name in single else (0, 1, 2) for name in names
@@ -77,8 +77,17 @@ def survey(scenario: Scenario, recording: Recording) -> Survey:
         max(attempt.hours for attempt in attempts),
         [findings[name] for name in names if name in findings],
         [name for name in names if name not in findings],
-        _warnings(traces, recording),
+        _warnings(traces, recording, names),
     )
+
+
+def _on_three_phases(scenario: Scenario) -> list[str]:
+    """A device on two phases tells three voltages too, but one of them only stands in."""
+    devices: list[Inverter | Meter] = [
+        *filter(is_even, scenario.inverters),
+        *(meter for meter in scenario.meters if not meter.phase),
+    ]
+    return [device.name for device in devices if len(scenario.grid.phases_at(device.bus)) == 3]
 
 
 class _Attempt(NamedTuple):
@@ -111,12 +120,12 @@ def _letters(wiring: Wiring) -> str:
     return "".join(PHASES[phase] for phase in wiring)
 
 
-def _warnings(traces: Traces, recording: Recording) -> list[str]:
+def _warnings(traces: Traces, recording: Recording, names: list[str]) -> list[str]:
     warnings = []
     if lines := recording.bad_lines:
         warnings.append(f"Lines that are no sample are left out: {some([str(number) for number in lines])}.")
-    if traces.strangers:
-        warnings.append(f"Recorded, but not in the scenario: {some(sorted(traces.strangers))}.")
+    if strangers := traces.others.difference(names):
+        warnings.append(f"Recorded, but not in the scenario: {some(sorted(strangers))}.")
     if traces.in_control:
         warnings.append(f"In control while recorded, which can mislead: {some(sorted(traces.in_control))}.")
     return warnings
