@@ -11,8 +11,7 @@ import psutil
 
 from edge_agent._base import RunError, Stop
 from edge_agent._settings import BrokerConfig
-from peervolt._demo import Children, find_mosquitto, free_port
-from peervolt._demo.children import python_module
+from peervolt._demo import Children, find_mosquitto, free_port, python_module
 from peervolt._deploy import deploy
 from plant_sim._model import Scenario
 from plant_sim._run.live import LivePlant, plan_demo
