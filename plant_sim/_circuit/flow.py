@@ -21,6 +21,8 @@ _ROUNDS_TO_CHOOSE_SIDES = 30
 _LEAK_S = 1e-10  # From every node to earth, so that a conductor that touches nothing has a voltage.
 # A full matrix between the ports is quicker until it has this many times the entries of the sparse factors.
 _FULL_ENTRIES_RATIO = 8
+# Making it costs a sparse solve for each port. With more ports, it waits until as many have been spent.
+_FEW_PORTS = 400
 _COLUMNS_AT_ONCE = 32
 
 
@@ -47,10 +49,9 @@ class CircuitFlow:
             permc_spec="MMD_AT_PLUS_A",
             diag_pivot_thresh=0.01,
         )
-        # The full matrix costs a sparse solve for each port, so it is made only once as many have been spent.
-        self._port_ohm: Phasors | None = None
-        is_small = 0 < count**2 <= _FULL_ENTRIES_RATIO * self._factors.nnz
-        self._sparse_solves_left = count if is_small else math.inf
+        full_is_quicker = 0 < count**2 <= _FULL_ENTRIES_RATIO * self._factors.nnz
+        self._port_ohm = self._port_impedances() if full_is_quicker and count <= _FEW_PORTS else None
+        self._sparse_solves_left = count if full_is_quicker else math.inf
         self.set_sources(np.array([source.v_pu for source in grid.sources]))
 
     def set_sources(self, v_pu: NDArray[np.float64]) -> None:

@@ -97,7 +97,8 @@ def test_branches_have_the_impedance_of_the_loop_through_the_neutral(village):
     assert np.isnan(branches["spur"].rating_to_kva)  # Not OpenDSS's 400 A for a line that states none.
 
 
-def test_the_full_matrix_is_made_only_for_many_solves_and_changes_no_result(village):
+def test_a_large_full_matrix_waits_for_many_solves_and_changes_no_result(village, monkeypatch):
+    monkeypatch.setattr("plant_sim._circuit.flow._FEW_PORTS", 0)
     flow = village.grid.own_flow(village.grid, village.inverters)
     assert flow._port_ohm is None
     fed_kva = np.array([inverter.p_kw + 0j for inverter in village.inverters])
