@@ -238,8 +238,11 @@ class Newton(TreeController[LocalTree]):
         )
 
     def _is_acting(self) -> bool:
-        if self._plan.situation.inverter is None or self._sample is None:
+        box = self._plan.situation.inverter
+        if box is None or self._sample is None:
             return False
+        if policy.is_gaining(box.p_kw, box.p_max_kw, box.size_kw):
+            return True
         terminal = self._ports.terminal
         return terminal.requested.q_kvar != 0 or terminal.limited_share(self._sample.taken_s) is not None
 

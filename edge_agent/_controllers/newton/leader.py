@@ -20,6 +20,7 @@ _ROUGH_GAP = 1e-3
 _RESCALED = 0.02
 # A scale that was this much too low has curtailed far too much. The way back takes a few long steps.
 _FAR_TOO_LOW, _STEPS_BACK = 1.3, 4
+_ROOM_USED = 0.85  # The rest is for the error of the model.
 _ROOM_TO_REST = 1.25  # More than it takes to stay at rest, so that the tree does not wake at once.
 _SWING_MIN_PU = 0.002
 
@@ -90,7 +91,8 @@ class Leader:
         factor = max(learnt.factor, min(before, 1.0)) if self._cut_off else learnt.factor
         has_changed = abs(factor - before) > _RESCALED * before
         self._wary_steps = _STEPS_BACK if factor > _FAR_TOO_LOW * before else max(0, self._wary_steps - 1)
-        self._room_share = min(1.0, before / factor)  # The leap was surveyed with the old scale.
+        # The leap was surveyed with the old scale, and a low one must not make it look small.
+        self._room_share = _ROOM_USED * min(1.0, before / max(factor, 1.0))
         self.scale = Scale(wire(factor, 3) if has_changed else before, learnt.evidence)
         return has_changed
 

@@ -62,6 +62,11 @@ def is_curtailed(planned_kw: Values, top_kw: Values, size_kw: Values) -> Values:
     return planned_kw < top_kw - _CURTAILED * size_kw
 
 
+def is_gaining(p_kw: Values, top_kw: Values, size_kw: Values) -> Values:
+    """So much more is counted on that the measured voltages do not show whether a plan is needed."""
+    return top_kw > p_kw + _STANDING_MIN * size_kw
+
+
 def room(headroom: Values, leap: Values) -> Values:
     """How many leaps of the sun fit into the headroom of one limit."""
     return _most(0.0, _least(ROOM_MAX, headroom / _most(leap, 1e-12)))
