@@ -10,6 +10,7 @@ from edge_agent._base import InputError, read_toml
 from plant_sim._input.findings import Findings
 from plant_sim._input.grids.feeder import Label
 from plant_sim._input.grids.grid_file import SIMBENCH_PREFIX, head_of
+from plant_sim._input.grids.opendss.reader import is_opendss
 from plant_sim._input.scenario.assemble import assemble
 from plant_sim._input.scenario.overrides import apply_overrides
 from plant_sim._input.tables import as_tables
@@ -68,7 +69,6 @@ def _tables(
 
 
 def _is_scenario(path: Path) -> bool:
-    return (
-        path.suffix.lower() == ".toml"
-        or re.search(r"(?m)^\s*(format\s*=|\[grid\])", head_of(path)) is not None
-    )
+    if re.search(r"(?m)^\s*(format\s*=|\[grid\])", head_of(path)):
+        return True
+    return path.suffix.lower() == ".toml" and not is_opendss(path)
