@@ -190,6 +190,23 @@ def test_a_scenario_moves_the_source_and_devices_and_adds_its_own(tmp_path):
     assert_agrees(Plant(scenario).state(), solved(LANE + changes), scenario)
 
 
+@pytest.mark.parametrize(
+    "barn", ["Generator.barn kw=40 model=7", "PVSystem.barn kva=40 pmpp=40 limitcurrent=y"]
+)
+def test_a_current_limited_inverter_keeps_its_power_at_a_high_voltage(tmp_path, barn):
+    model = LANE + f"New {barn} bus1=b.1 phases=1 kv=0.23 pf=1\n"
+    scenario = scenario_of(tmp_path, model)
+    state = Plant(scenario).state()
+    assert state.v_pu.max() > 1.12
+    assert_agrees(state, solved(model), scenario)
+    assert scenario.warnings == ()
+
+
+def test_a_master_file_may_even_end_in_toml(tmp_path):
+    (tmp_path / "lane.toml").write_text(LANE)
+    assert [inverter.name for inverter in load_scenario(tmp_path / "lane.toml").inverters] == ["roof"]
+
+
 def test_without_voltage_bases_the_ratings_give_them(tmp_path):
     scenario = scenario_of(tmp_path, VILLAGE.partition("Set VoltageBases")[0])
     assert set(scenario.grid.nominal_v) == {20_000, 400}

@@ -27,6 +27,7 @@ _LOAD_TERMS: dict[int, _Terms] = {
 }
 _MODELS_WITH_FIXED_VARS = (6, 7)
 _GENERATOR_MODELS_NOT_FOLLOWED = (3, 6)  # One holds its voltage, and the other is a user's library.
+_CURRENT_LIMITED_MODEL = 7  # Of a generator that stands for an inverter.
 
 
 class Devices:
@@ -94,7 +95,11 @@ class Devices:
         generators = self._circuit.Generators
         generators.Name = device.name
         fed_kva = complex(generators.kW, generators.kvar)
-        device = replace(device, terms=self._inverter_terms(), snapshot_kva=fed_kva, fed_kva=fed_kva)
+        device = replace(device, snapshot_kva=fed_kva, fed_kva=fed_kva)
+        if self._number("model") == _CURRENT_LIMITED_MODEL:
+            device = _current_limited(device)
+        else:
+            device = replace(device, terms=self._inverter_terms())
         if self._text("status").lower() != "fixed" and (shape := self._shape()):
             device = _following(device, shape, 1)
         return replace(device, size_kva=abs(device.fed_kva.real) or generators.kVArated)
@@ -116,6 +121,8 @@ class Devices:
                 injected if injected < size_kva else None,
             ),
         )
+        if self._is_set("limitcurrent"):
+            device = _current_limited(device)
         if (shape := self._shape()) is None:
             return device
         p_kw, q_kvar = self._output(self._offered_kw(shape.p, size_kva), size_kva)
@@ -176,6 +183,12 @@ class Devices:
 
     def _number(self, key: str) -> float:
         return float(self._text(key))
+
+
+def _current_limited(device: Device) -> Device:
+    """It keeps its power above `Vmaxpu`, where any other becomes an impedance."""
+    low_pu, min_pu, _ = device.window
+    return replace(device, window=(low_pu, min_pu, math.inf))
 
 
 def _following(device: Device, shape: LoadShape, sign: int) -> Device:
