@@ -1,5 +1,6 @@
 """A run in memory: the plant's true values at each step, and their summary."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,7 @@ from plant_sim._model import Phasors, Scenario
 from plant_sim._physics import highest, lowest
 
 BAND_TOLERANCE_PU = 0.0005
+_BLOCK_STEPS = 512
 
 Values = NDArray[np.float64]
 
@@ -87,7 +89,7 @@ class Run:
     @property
     def violation_pu(self) -> Values:
         """How far the worst inverter or meter is outside the band at each step; 0 inside it."""
-        worst: Values = excess_pu(self.scenario, self.v_pu, self.v_low_pu).max(axis=1, initial=0)
+        worst = np.maximum(excess_pu(self.scenario, self.v_pu.max(axis=1), self.v_low_pu.min(axis=1)), 0)
         if self.meters:
             at_meters = excess_pu(self.scenario, highest(self.meters.v_pu), lowest(self.meters.v_pu))
             worst = np.maximum(worst, at_meters.max(axis=1))
@@ -96,12 +98,12 @@ class Run:
     @property
     def available_kwh(self) -> Values:
         """By inverter, from the start of control."""
-        return self.integral(np.maximum(self.available_kw, 0)) / 3600
+        return self._energies(lambda steps: np.maximum(self.available_kw[steps], 0))
 
     @property
     def curtailed_kwh(self) -> Values:
         """By inverter: what it lost to limits, to vars at its rating, and to trips."""
-        return self.integral(np.maximum(self.available_kw - self.p_kw, 0)) / 3600
+        return self._energies(lambda steps: np.maximum(self.available_kw[steps] - self.p_kw[steps], 0))
 
     @property
     def curtailed_shares(self) -> Values:
@@ -113,6 +115,13 @@ class Run:
         """Sum over time, in seconds, from the start of control. Each step stands for the period after it."""
         total: Values = values[self.start_step : -1].sum(axis=0) * self.scenario.control.period_s
         return total
+
+    def _energies(self, powers_at: Callable[[slice], Values]) -> Values:
+        """`integral` in hours, a block of steps at a time, so that a year needs no copy of its results."""
+        last, total = len(self.time_s) - 1, np.zeros(self.p_kw.shape[1])
+        for first in range(self.start_step, last, _BLOCK_STEPS):
+            total += powers_at(slice(first, min(first + _BLOCK_STEPS, last))).sum(axis=0)
+        return total * self.scenario.control.period_s / 3600
 
     def loading_max(self, *, transformers: bool) -> float | None:
         """The highest current in any rated cable or transformer, as a share of its rating."""
@@ -144,7 +153,7 @@ class Run:
             "inverter_v_min_pu": float(self.v_low_pu[self.controlled].min()),
             "bus_v_max_pu": float(self.bus_v_max_pu[self.controlled].max()),
             "bus_v_min_pu": float(self.bus_v_min_pu[self.controlled].min()),
-            "reactive_kvarh": float(self.integral(np.abs(self.q_kvar).sum(axis=1))) / 3600,
+            "reactive_kvarh": float(self._energies(lambda steps: np.abs(self.q_kvar[steps])).sum()),
             "losses_kwh": float(self.integral(self.losses_kw)) / 3600,
             "cable_loading_max": self.loading_max(transformers=False),
             "transformer_loading_max": self.loading_max(transformers=True),

@@ -37,7 +37,7 @@ class FastSimulation:
         self._steering = (
             _STEERINGS[on_gateways(plan.controller)](self.plant, plan) if plan.kind.acts else None
         )
-        self._all_off: tuple[Mode, ...] = ("off",) * len(scenario.inverters)
+        self._all_off: list[Mode] = ["off"] * len(scenario.inverters)
 
     @property
     def modes(self) -> Sequence[Mode]:

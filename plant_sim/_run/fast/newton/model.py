@@ -15,7 +15,7 @@ class ModelCheck:
         self.fit = policy.Fit()
         self._street, self._period_s = street, period_s
         self._before: Sample | None = None
-        self._estimates_pu = np.empty(0)
+        self._estimates_pu: Floats = np.empty(0)
         on_one_phase = (street.phase_counts == 1) & (doubts_phases and street.phases > 1)
         self._wirings = {
             agent: newton.wiring.Wiring(int(street.shares[agent].argmax()))

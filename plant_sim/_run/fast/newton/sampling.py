@@ -63,7 +63,7 @@ class Sampler:
     def note(self, sensed: Sensed) -> None:
         street, v_pu = self._street, sensed.v_phases_pu[self._agents]
         if not self._tells_phases.size:
-            self._tells_phases = np.isfinite(v_pu).all(axis=1)[street.gauge_agents]
+            self._tells_phases = np.isfinite(v_pu[street.gauge_agents]).sum(axis=1) == street.phases
         own_pu = v_pu[street.gauge_agents, street.gauge_phases]
         self._v_pu.add(np.where(self._tells_phases, own_pu, highest(v_pu)[street.gauge_agents]))
         self._powers.add(np.concatenate([self._terminals.p_kw, self._terminals.q_kvar]))
@@ -141,4 +141,5 @@ class Sampler:
         p_kw = self._powers.rows[:3, : self._count]
         if len(p_kw) == 1:
             return np.zeros(self._count)
-        return READINGS_PER_PERIOD * np.maximum(np.minimum(p_kw[0] - p_kw[1], p_kw[-2] - p_kw[-1]), 0)
+        gain_kw: Floats = np.minimum(p_kw[0] - p_kw[1], p_kw[-2] - p_kw[-1])
+        return READINGS_PER_PERIOD * np.maximum(gain_kw, 0)

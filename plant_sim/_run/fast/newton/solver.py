@@ -52,7 +52,8 @@ class Solver:
     @property
     def prices(self) -> Floats:
         """What the feeder would give for each power."""
-        return -(self.forces @ self._street.slopes).reshape(2, -1)
+        prices: Floats = -self.forces @ self._street.slopes
+        return prices.reshape(2, -1)
 
     def resume(self, earlier: "Solver", *, lifted: bool) -> None:
         self.powers = np.where(self._box.takes_part & earlier._box.takes_part, earlier.powers, self.powers)

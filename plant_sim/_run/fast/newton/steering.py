@@ -11,7 +11,8 @@ from plant_sim._run.fast.newton.sampling import Sample, Sampler
 from plant_sim._run.fast.newton.street import Street
 from plant_sim._run.fast.trees import Members, Tree
 
-Tally, Verdict = newton.tally.Tally, newton.messages.Verdict
+Tally = newton.tally.Tally
+Verdict = newton.messages.Verdict
 
 
 class NewtonTree(Tree):

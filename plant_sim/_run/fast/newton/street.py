@@ -31,7 +31,7 @@ class Street:
         z = np.array(
             [np.array(node.r_pu_per_kw) + 1j * np.array(node.x_pu_per_kvar) for node in members.nodes]
         )
-        by_phase = np.array(problem.rise_matrix(list(z.transpose(1, 2, 0) / problem.VOLTAGE_UNIT_PU)))
+        by_phase: Floats = np.array(problem.rise_matrix(list(z.transpose(1, 2, 0) / problem.VOLTAGE_UNIT_PU)))
         self._cables = by_phase.reshape(phases, 2, phases, -1)  # By phase, kind, phase fed and node.
         self._paths = members.paths
         below = members.paths[:count].T
@@ -44,7 +44,8 @@ class Street:
 
     def own_rises(self, agent: int) -> Floats:
         """By phase, kind and phase fed: what power that is fed in at this agent does there."""
-        return self._cables @ self._paths[agent]
+        rises: Floats = self._cables @ self._paths[agent]
+        return rises
 
     def prices(self, forces: Floats) -> Floats:
         """By gauge, the higher of the prices of a kW and a kvar, given the force on each row of `slopes`."""
