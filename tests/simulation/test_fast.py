@@ -72,6 +72,10 @@ def test_slow_inverters_noise_and_a_wrong_model(flaw, controller):
     assert_agrees(street(3, 5, pv=0.9, steps=14, imperfections=flaw), controller)
 
 
+def test_a_late_start_at_an_overloaded_transformer_with_the_least_loss():
+    assert_agrees(street(8, rating_a=50, steps=6, control={"sharing": "least", "start_s": 25}), "newton")
+
+
 def test_wrong_phases_and_the_margin_that_they_bring():
     assert_agrees(street(4, steps=16, imperfections={"wrong_phase": 0.2}), "newton")
 

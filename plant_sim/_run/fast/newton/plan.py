@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge_agent._controllers import newton
-from edge_agent._wire import LimitKind
+from edge_agent._wire import LimitKind, Shortfall
 from plant_sim._physics import Floats, Mask
 from plant_sim._run.fast.newton.sampling import Box, Watched
 from plant_sim._run.fast.newton.solver import Solver
@@ -44,9 +44,17 @@ class Standings:
     def is_broken(self) -> Mask:
         return self.excess > self._by_kind(rules.BROKEN)
 
-    @property
-    def violation_pu(self) -> float:
-        return float(self.excess[~self.is_rating].max(initial=0))
+    def worst(self, place: str) -> Shortfall | None:
+        is_broken = self.is_broken
+        if not is_broken.any():
+            return None
+        excess = np.minimum(self.excess, 10) * is_broken
+        by_pu, over_rating = (float(excess.max(where=self.is_rating == kind, initial=0)) for kind in (0, 1))
+        of_each_kind = (
+            Shortfall(place=place, by_pu=by_pu),
+            Shortfall(place=place, by_pu=0.0, over_rating=over_rating),
+        )
+        return max(of_each_kind, key=newton.tally.severity)
 
     @property
     def room(self) -> float:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from edge_agent._controllers import newton, problem
-from edge_agent._wire import Shortfall
 from plant_sim._physics import Floats, Plant, Sensed
 from plant_sim._run.fast.newton.model import ModelCheck
 from plant_sim._run.fast.newton.plan import Leap, Plan, Standings
@@ -89,15 +88,15 @@ class NewtonTree(Tree):
 
     def _tally(self, plan: Plan, limits: Standings, *, is_acting: bool = False) -> Tally:
         """Where a limit is broken only matters to a dashboard."""
-        is_broken, before_pu = limits.is_broken.any(), self._last_shifts_pu
+        worst, before_pu = limits.worst(self._name), self._last_shifts_pu
         return Tally(
             **plan.solver.progress._asdict(),
             **self._model.fit._asdict(),
             busy=is_acting or bool(limits.is_near.any()),
             room=limits.room,
-            worst=Shortfall(place=self._name, by_pu=min(limits.violation_pu, 10.0)) if is_broken else None,
-            top_price=float(plan.prices.max()) if is_broken else 0.0,
-            curtailed_for=plan.curtailed_for if is_broken else None,
+            worst=worst,
+            top_price=float(plan.prices.max()) if worst else 0.0,
+            curtailed_for=plan.curtailed_for if worst else None,
             swing=float(before_pu @ (plan.solver.v_pu - plan.watched.v_pu)),
             swing_norm=float(before_pu @ before_pu),
             misfit=self._model.misfit,
