@@ -1,8 +1,8 @@
 """The deployment's own agents against the plant, in virtual time. One seed gives one result."""
 
-import heapq
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from heapq import heappop, heappush
 from itertools import count
 from math import inf
 from typing import Any
@@ -90,12 +90,12 @@ class Simulation:
     def _run_until(self, end_s: float) -> None:
         queue = self._queue
         while queue and queue[0][0] <= end_s:
-            self.time_s, _, action, arguments = heapq.heappop(queue)
+            self.time_s, _, action, arguments = heappop(queue)
             action(*arguments)
         self.time_s = end_s
 
     def _at(self, time_s: float, action: Callable[..., None], *arguments: object) -> None:
-        heapq.heappush(self._queue, (time_s, next(self._order), action, arguments))
+        heappush(self._queue, (time_s, next(self._order), action, arguments))
 
     def _measure(self) -> None:
         for gateway, reading in zip(self._gateways.values(), self.plant.readings(), strict=True):
@@ -136,9 +136,10 @@ class Simulation:
     def _carry_out(self, gateway: _Gateway, agent: Agent, effects: list[Effect]) -> None:
         for effect in effects:
             if isinstance(effect, Send) and self._broker_up:
-                sender, receiver = gateway.config.name, self._gateways[effect.to]
-                for delay_s, payload in self.links.carry(sender, effect.to, effect.payload):
-                    self._at(self.time_s + delay_s, self._deliver, receiver, sender, payload)
+                sender, (to, sent) = gateway.config.name, effect
+                for delay_s, payload in self.links.carry(sender, to, sent):
+                    delivery = self._gateways[to], sender, payload
+                    heappush(self._queue, (self.time_s + delay_s, next(self._order), self._deliver, delivery))
             elif isinstance(effect, Apply):
                 self.plant.apply(gateway.index, effect.setpoint, effect.valid_for_s, self.time_s)
         deadline_s = agent.deadline_s
