@@ -76,6 +76,11 @@ def test_a_late_start_at_an_overloaded_transformer_with_the_least_loss():
     assert_agrees(street(8, rating_a=50, steps=6, control={"sharing": "least", "start_s": 25}), "newton")
 
 
+def test_meters_on_one_phase_and_at_a_bus():
+    meters = [{"name": "clamp", "cable": "station", "phase": "a"}, {"name": "end", "bus": "b5"}]
+    assert_agrees(street(6, 5, rating_a=40, steps=6, meters=meters), "newton")
+
+
 def test_wrong_phases_and_the_margin_that_they_bring():
     assert_agrees(street(4, steps=16, imperfections={"wrong_phase": 0.2}), "newton")
 

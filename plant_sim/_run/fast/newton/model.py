@@ -40,10 +40,11 @@ class ModelCheck:
         sums = predicted @ measured, predicted @ predicted, measured @ measured, np.abs(predicted).max()
         self.fit = policy.Fit(*map(float, sums))
         expected_pu = self._estimates_pu + scale * predicted
-        self._estimates_pu = policy.blend(expected_pu, now.v_pu, now.error_pu[street.gauge_agents])
+        steadied_pu: Floats = policy.blend(expected_pu, now.v_pu, now.error_pu[street.gauge_agents])
+        self._estimates_pu = steadied_pu
         if self._wirings:
             self._check_phases(moved, per_rise, measured, now, scale)
-        return self._estimates_pu
+        return steadied_pu
 
     def _check_phases(
         self, moved: Floats, per_rise: Floats, measured: Floats, now: Sample, scale: float

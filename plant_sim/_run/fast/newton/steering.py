@@ -104,4 +104,5 @@ class NewtonTree(Tree):
 
     def _is_acting(self, plan: Plan) -> bool:
         is_acting = (self.terminals.requested_kvar != 0) | self._sampler.is_limited()
+        is_acting |= newton.policy.is_gaining(plan.box.powers[0], plan.box.high[0], plan.box.units[0])
         return bool((is_acting & plan.box.takes_part).any())
