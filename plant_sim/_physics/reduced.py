@@ -5,13 +5,14 @@ that are fed in. The library gives that matrix once. It has a column for each te
 phase with a device.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from plant_sim._model import PHASES, Flow, Grid, Inverter, Load, Phasors, Solution, splits
-from plant_sim._physics.arrays import Floats
+from plant_sim._physics.arrays import Floats, Indices
 from plant_sim._physics.powerflow import PowerFlow, voltage_dependence
 
 _ENTRIES_MAX = 200_000  # Past this the library's sparse factors are quicker.
@@ -39,6 +40,26 @@ def quickest_flow(grid: Grid, devices: Sequence[Inverter | Load], *, by_phase: b
     return _ReducedFlow(full, idle.voltages, np.stack(columns, axis=-1), terminals, shares)
 
 
+class ReducedSolution:
+    """A `Solution`. Most are only read by the inverters, so the other buses wait until they are asked for."""
+
+    def __init__(self, at_terminals: Phasors, numbers: Indices, work_out: Callable[[], Solution]) -> None:
+        self.at_terminals = at_terminals
+        self.numbers = numbers  # Of the terminals, by bus and phase. Negative where there is none.
+        self._work_out = work_out
+
+    @cached_property
+    def whole(self) -> Solution:
+        return self._work_out()
+
+    @property
+    def voltages(self) -> Phasors:
+        return self.whole.voltages
+
+    def intake_kva(self, branches: Indices | slice) -> Phasors:
+        return self.whole.intake_kva(branches)
+
+
 class _ReducedFlow:
     """A `Flow`. What it does not settle quickly, it leaves to the full one."""
 
@@ -54,6 +75,8 @@ class _ReducedFlow:
         self._terminals = tuple(np.array(terminals).T)
         self._rises = rises.reshape(-1, len(terminals))
         self._terminal_rises = rises[self._terminals]
+        self._numbers = np.full(idle.shape, -1)
+        self._numbers[self._terminals] = np.arange(len(terminals))
         self._idle = idle
         self._last: Phasors = idle[self._terminals]
 
@@ -75,10 +98,12 @@ class _ReducedFlow:
             change = voltages - before
             if np.vdot(change, change).real < _TOLERANCE_PU**2 * len(change):
                 self._last = voltages
-                rise = (self._rises @ currents).reshape(self._idle.shape)
-                return self._full.branches.solution(self._idle + rise)
+                return ReducedSolution(voltages, self._numbers, partial(self._whole, self._idle, currents))
         self._last = idle
         return self._full.solve(fed_kva)
+
+    def _whole(self, idle: Phasors, currents: Phasors) -> Solution:
+        return self._full.branches.solution(idle + (self._rises @ currents).reshape(idle.shape))
 
 
 def _terminals(devices: Sequence[Inverter | Load], *, by_phase: bool) -> tuple[list[_Terminal], csr_array]:

@@ -8,6 +8,7 @@ from plant_sim._model import Phasors, Scenario, Solution, split_of, splits
 from plant_sim._physics.arrays import Floats, Indices, Mask
 from plant_sim._physics.branches import Branches
 from plant_sim._physics.inverters import Outputs
+from plant_sim._physics.reduced import ReducedSolution
 
 
 class Places:
@@ -17,6 +18,7 @@ class Places:
         inverters, meters, branches = scenario.inverters, scenario.meters, scenario.grid.branches
         self.branches = Branches(scenario.grid)
         self._buses = np.array([agent.bus for agent in scenario.agents], dtype=int)
+        self._terminals: Indices | None = None
         self._blinds: Floats | None = None  # NaN on the phases that an agent does not see, and else 1.
         if by_phase:
             sees = [np.any(splits(inverter), axis=0) for inverter in inverters]
@@ -31,8 +33,19 @@ class Places:
 
     def voltages_pu(self, solution: Solution) -> Floats:
         """By agent and phase."""
-        v_pu: Floats = np.abs(solution.voltages.take(self._buses, axis=0))
+        if isinstance(solution, ReducedSolution) and (terminals := self._terminals_in(solution)).size:
+            v_pu: Floats = np.abs(solution.at_terminals).take(terminals)
+        else:
+            v_pu = np.abs(solution.voltages.take(self._buses, axis=0))
         return v_pu if self._blinds is None else v_pu * self._blinds
+
+    def _terminals_in(self, solution: ReducedSolution) -> Indices:
+        """By agent and phase. Empty if a meter sees a voltage that is no terminal's."""
+        if self._terminals is None:
+            numbers = solution.numbers[self._buses]
+            is_seen = True if self._blinds is None else self._blinds == 1
+            self._terminals = numbers[:0] if ((numbers < 0) & is_seen).any() else numbers
+        return self._terminals
 
     def flows_kva(self, solution: Solution) -> Phasors:
         """By meter and phase, towards the source."""
@@ -105,7 +118,9 @@ class GridState:
 
     @cached_property
     def _losses_and_loading(self) -> tuple[float, Floats]:
-        return self._places.branches.losses_and_loading(self._solution)
+        solution = self._solution
+        whole = solution.whole if isinstance(solution, ReducedSolution) else solution
+        return self._places.branches.losses_and_loading(whole)
 
 
 def highest(by_phase: Floats) -> Floats:
