@@ -15,7 +15,6 @@ _BENCHMARKS = (
     "convergence",
     "newton",
     "rivals",
-    "hosting",
     "phases",
 )
 

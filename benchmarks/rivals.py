@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from benchmarks import outside_peer
 from benchmarks.convergence import cost_excess
 from benchmarks.feeders import pressed, public_grid, rural, varied
 from benchmarks.table import print_table
@@ -23,6 +24,8 @@ def _rows() -> Iterator[list[object]]:
             steps, kilobytes = run.steps_to_band(), run.link_bytes / _STEPS / len(feeder.inverters) / 1000
             figures = f"{run.violation_pu[-1]:.4f}", f"{100 * cost_excess(run)[-1]:+.0f}", f"{kilobytes:.1f}"
             yield [name, controller, "not reached" if steps is None else steps, *figures]
+        if outside_peer.INSTALLED:  # Its cost is another than ours, so only the steps compare.
+            yield [name, "grid-feedback-optimizer", outside_peer.steps_to_band(varied(feeder)), "", "", ""]
 
 
 def main() -> None:

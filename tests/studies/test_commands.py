@@ -1,29 +1,13 @@
 import csv
 import json
-import sys
+import re
 
 import pytest
 import tomli_w
 from support.study_feeders import random_tables
 
-from peervolt._cli import main
-
 SHORT = ("--set", "duration_s=100", "--set", "control.start_s=0", "--set", "events=[]")
 FEW_ROUNDS = ("--set", "control.paper.rounds=3")
-
-
-@pytest.fixture
-def peervolt(tmp_path, monkeypatch, capsys):
-    """Runs the command in an empty directory, and gives its status and all that it printed."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["peervolt", *arguments])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, "".join(capsys.readouterr())
-
-    return run
 
 
 def _summary(folder):
@@ -215,3 +199,46 @@ def test_compare_shows_what_trips_and_limits_cost(peervolt, tmp_path):
     for shown in (text, (tmp_path / "out" / "report.html").read_text()):
         assert "Lost at the worst house" in shown
         assert f"{100 * runs['droop']['worst_curtailed_share']:.1f} %" in shown
+
+
+def test_compare_gives_the_same_bytes_in_several_processes_as_in_one(peervolt, tmp_path, monkeypatch):
+    monkeypatch.setattr("peervolt._study.comparison._PROCESS_START_S", 0)
+    chosen = "--controller", "droop", "--controller", "sweep", "--set", "imperfections.noise_pu=0.001"
+    for count in (1, 2):
+        monkeypatch.setattr("peervolt._study.comparison.cores", lambda count=count: count)
+        assert peervolt("compare", *SHORT, *chosen, "--out", str(count))[0] == 0
+    for name in ("report.html", "summary.json", "sweep/trace.csv"):
+        assert (tmp_path / "1" / name).read_bytes() == (tmp_path / "2" / name).read_bytes()
+
+
+def test_compare_fast_leaves_out_paper_and_refuses_faults_of_links(peervolt, tmp_path):
+    status, said = peervolt("compare", *SHORT, "--fast", "--out", ".")
+    assert status == 0 and "paper is left out" in said
+    assert _summary(tmp_path / "sweep")["link_messages"] == 0
+    status, said = peervolt("compare", *SHORT, "--fast", "--set", "imperfections.loss=0.1")
+    assert status == 2 and "imperfections.loss" in said
+
+
+@pytest.mark.parametrize(
+    ("arguments", "is_suggested"),
+    [([], True), (["--fast"], False), (["--set", "imperfections.loss=0.1"], False), (SHORT, False)],
+)
+def test_fast_is_suggested_for_a_long_run_that_can_use_it(peervolt, monkeypatch, arguments, is_suggested):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("peervolt._study.comparison.in_processes", interrupt)
+    _, said = peervolt("compare", "suburb", "--controller", "newton", *arguments)
+    assert ("--fast works out the same" in said) == is_suggested
+
+
+def test_on_evening_the_report_says_what_droop_spends_and_its_links_lead_to_files(peervolt, tmp_path):
+    chosen = "--controller", "droop", "--controller", "sweep"
+    assert peervolt("compare", "evening", "--fast", *chosen, "--out", ".")[0] == 0
+    droop, sweep = (_summary(tmp_path / name)["reactive_kvarh"] for name in ("droop", "sweep"))
+    opening = (tmp_path / "report.html").read_text().partition("</dl>")[0]
+    assert f"droop:paper holds the limits too, but spends {droop / sweep:.1f} times" in opening
+    for folder, count in ((tmp_path, 7), (tmp_path / "sweep", 2)):
+        page = (folder / "report.html").read_text()
+        assert [(folder / link).is_file() for link in re.findall('href="(.*?)"', page)] == [True] * count
+        assert "peervolt compare evening --fast --controller droop --controller sweep" in page

@@ -4,13 +4,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.study_feeders import pressed, random_tables
+from support.unequal_streets import street
 
 from peervolt._study.report.chart import Chart, Series, decimate
+from peervolt._study.report.feeder_map import Drawing
+from peervolt._study.report.measures import standing, ten_minute_means
 from peervolt._study.report.study import write_report
 from peervolt._study.report.words import duration
+from peervolt._study.report.worth import worth_of_coordination
 from plant_sim._input.scenario.load import load_scenario
 from plant_sim._optimum.assessment import assess
-from plant_sim._run.virtual.simulation import simulate
+from plant_sim._physics import Plant
+from plant_sim._run.virtual.simulation import simulate, with_controller
 
 
 def test_decimation_keeps_a_spike_of_one_sample_each_way():
@@ -76,3 +81,73 @@ def test_a_grid_that_a_visitor_changed_is_not_judged_by_the_scenarios_optimum(tm
 def test_a_run_of_one_step_still_has_a_report(tmp_path):
     write_report(tmp_path / "report.html", assess([_syslab_run("duration_s=1")]))
     assert "1.0706" in (tmp_path / "report.html").read_text()
+
+
+def _with_voltages(v_pu, period_s, controller="sweep"):
+    """A run in which all three inverters have these voltages."""
+    run = _syslab_run("duration_s=1")
+    control = run.scenario.control.model_copy(update={"period_s": period_s, "start_s": 0})
+    v_pu = np.tile(np.array(v_pu, dtype=float)[:, None], 3)
+    return replace(
+        run,
+        scenario=replace(run.scenario, control=control),
+        controller=controller,
+        time_s=np.arange(len(v_pu)) * period_s,
+        v_pu=v_pu,
+        v_low_pu=v_pu,
+    )
+
+
+@pytest.mark.parametrize("period_s", [10, 70, 600, 900])
+def test_ten_minute_means_are_those_of_the_voltage_second_by_second(period_s):
+    v_pu = np.random.default_rng(0).uniform(0.9, 1.1, 1 + 3600 // period_s)
+    by_second = np.repeat(v_pu[:-1], period_s)
+    expected = by_second[: len(by_second) // 600 * 600].reshape(-1, 600).mean(axis=1)
+    assert ten_minute_means(_with_voltages(v_pu, period_s)).high_pu[:, 0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("odd_pu", "is_met"), [([1.11], False), ([0.86] * 2, True), ([0.86] * 3, False), ([0.84], False)]
+)
+def test_en_50160_forgives_a_few_low_means_and_no_high_one(odd_pu, is_met):
+    run = _with_voltages(odd_pu + [1] * (51 - len(odd_pu)), 600)
+    assert ten_minute_means(run).meet_en_50160 == is_met
+
+
+@pytest.mark.parametrize(
+    ("v_pu", "controller", "holds"),
+    [
+        ([1.06] * 4 + [1] * 4, "sweep", True),
+        ([1.06] * 4 + [1] * 4, "none", False),
+        ([1.06] * 40 + [1] * 4, "sweep", False),
+        ([1] * 40 + [0.94], "sweep", False),
+    ],
+)
+def test_only_a_brief_spell_that_control_ends_is_forgiven(v_pu, controller, holds):
+    assert standing(_with_voltages(v_pu, 10, controller)).holds == holds
+
+
+@pytest.mark.parametrize(
+    ("pv", "curve", "answer"),
+    [
+        (0.1, "band", "No. The limits hold without"),
+        (1.5, "vde4105", "Yes, against"),
+        (1.5, "band", "Yes, for"),
+    ],
+)
+def test_whether_coordination_is_worth_it(pv, curve, answer):
+    scenario = street(1, pv=pv, steps=90, control={"droop": {"curve": curve}})
+    runs = [simulate(with_controller(scenario, name), fast=True) for name in ("none", "droop", "newton")]
+    assert worth_of_coordination(runs)[0].startswith(answer)
+
+
+def test_the_map_shows_each_house_on_its_own_phases_and_a_loop():
+    scenario = street(1, loop=True)
+    state = Plant(scenario).state()
+    for phase, drawn in zip("abc", Drawing(scenario).maps("", state), strict=True):
+        there = {item.name: item.bus for item in scenario.inverters if item.phase in (None, phase)}
+        is_over = {
+            name: state.bus_v_phases_pu[bus, "abc".index(phase)] > 1.0505 for name, bus in there.items()
+        }
+        assert {dot.tip.partition(":")[0]: dot.shade >= "v6" for dot in drawn.inverters} == is_over
+        assert drawn.ties.count("M") == 1
