@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from edge_agent._base import InputError
 from peervolt._study.hosting.choices import usual
-from plant_sim._input import load_scenario
+from plant_sim._input import load_scenario, some
 from plant_sim._model import Imperfections, Scenario
 
 _ADDED_PV = "grid.add_pv_kw=5"
@@ -30,8 +30,9 @@ def read_feeder(
     loaded, added = _load(reference, [*overrides, "grid.pv_scale=1"])
     scenario = _lasting(loaded)
     notes = [f"read with --set {text}, as {why}" for text, why in added.items()]
-    if scenario.profiles and all(inverter.p_profile is None for inverter in scenario.inverters):
-        notes.append("no inverter follows a profile, so the sun shines in full at every hour")
+    steady = [one.name for one in scenario.inverters if one.p_kw > 0 and one.p_profile is None]
+    if scenario.profiles and steady:
+        notes.append(f"these follow no profile, so their sun shines in full at every hour: {some(steady)}")
     if (scenario.events, scenario.imperfections) != (loaded.events, loaded.imperfections):
         notes.append("noise, lags and faults of links and gateways play no part")
     return Feeder(

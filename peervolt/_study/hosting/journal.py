@@ -7,6 +7,7 @@ from typing import Any
 
 FILE = "answers.jsonl"
 _FORMAT = 1
+_KEYS = {"pv_scale", "hosted_kw", "limited_by", "limit", "settled"}
 
 
 class Journal:
@@ -18,11 +19,9 @@ class Journal:
         written = self._path.read_bytes() if self._path.exists() else b""
         self._is_torn = bool(written) and not written.endswith(b"\n")
         for line in written.splitlines():
-            with suppress(ValueError, KeyError, TypeError):  # A damaged answer is worked out again.
+            with suppress(ValueError, KeyError, TypeError, AttributeError):  # What is damaged is redone.
                 entry = json.loads(line)
-                if entry["format"] == _FORMAT and {"pv_scale", "hosted_kw", "limited_by"} <= {
-                    *entry["answer"]
-                }:
+                if entry["format"] == _FORMAT and entry["answer"].keys() >= _KEYS:
                     self.answers[entry["key"]] = entry["answer"]
 
     def add(self, key: str, answer: dict[str, Any]) -> None:
