@@ -8,8 +8,8 @@ from support.opendss_models import VILLAGE
 from support.unequal_streets import street
 
 from peervolt._study.hosting.capacity import capacity
-from peervolt._study.hosting.choices import with_choice
-from plant_sim import simulate
+from peervolt._study.hosting.choices import usual, with_choice
+from plant_sim import load_scenario, simulate
 from plant_sim._input import with_pv_scale
 
 WATTS_ONLY = {"q_min_kvar": 0, "q_max_kvar": 0}
@@ -109,7 +109,7 @@ def test_the_real_agents_hold_a_street_at_its_capacity_and_not_beyond(choice):
     assert holds(0.995 * scale) and not holds(1.02 * scale)
 
 
-def test_a_meshed_grid_without_pv_gets_some_and_the_controllers_that_suit(peervolt, tmp_path):
+def test_a_ring_without_pv_gets_some(peervolt, tmp_path):
     rows = "from,to,r_ohm,x_ohm\ngrid,a,0.2,0.15\ngrid,b,0.2,0.15\na,c,0.6,0.45\nb,c,0.6,0.45\n"
     (tmp_path / "ring.csv").write_text(rows)
     given = "grid.voltage_v=400", "grid.source_bus=grid", 'loads=[{name="home", bus="c", p_kw=0.001}]'
@@ -118,16 +118,18 @@ def test_a_meshed_grid_without_pv_gets_some_and_the_controllers_that_suit(peervo
     )
     answers = found(tmp_path)[0]["controllers"]
     assert status == 0 and "grid.add_pv_kw=5" in said
-    assert list(answers) == [
-        "none",
-        "droop:vde4105",
-        "droop:ieee1547",
-        "droop:as4777",
-        "droop",
-        "paper",
-        "central",
-    ]
+    assert {"droop:vde4105", "droop:ieee1547", "droop:as4777", "droop"} < set(answers)
     assert answers["none"]["hosted_kw"] == _just_under(kw_at(TOP_PU))
+
+
+@pytest.mark.parametrize(
+    ("name", "coordinating"),
+    [("syslab", ["sweep", "newton"]), ("ring", ["paper", "central"]), ("suburb", ["newton"])],
+)
+def test_by_default_it_takes_the_coordination_that_suits(name, coordinating):
+    assert [
+        one for one in usual(load_scenario(name)) if not one.startswith(("none", "droop"))
+    ] == coordinating
 
 
 def test_an_opendss_model_is_studied_and_known_again(peervolt, tmp_path):
@@ -135,5 +137,5 @@ def test_an_opendss_model_is_studied_and_known_again(peervolt, tmp_path):
     arguments = "hosting", "Master.dss", "--controller", "none", "--set", "grid.v_min_pu=0.85", "--out", "."
     assert peervolt(*arguments, "--set", "grid.v_max_pu=1.1")[0] == 0
     answer = found(tmp_path)[0]["controllers"]["none"]
-    assert answer["pv_scale"] > 0 and "bus b2, phase c" in answer["limited_by"].replace("b4", "b2")
+    assert answer["pv_scale"] > 0 and answer["limit"]["phase"] == "c"  # That of its only single-phase PV.
     assert "resumed: 1 answer" in peervolt(*arguments, "--set", "grid.v_max_pu=1.1")[1]

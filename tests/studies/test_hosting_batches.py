@@ -75,7 +75,10 @@ def test_an_interrupted_study_goes_on_where_it_was(peervolt, tmp_path, monkeypat
 def test_an_answer_is_not_reused_once_an_input_has_changed(peervolt, tmp_path, change):
     (tmp_path / "sun.csv").write_text("time_s,sun\n0,1\n60,0.5\n")
     file = write_house(
-        tmp_path / "day.toml", profiles="sun.csv", pv={"profile": "sun"}, control={"curtail": True}
+        tmp_path / "day.toml",
+        profiles="sun.csv",
+        pv={"profile": "sun", "q_max_kvar": 0},
+        control={"curtail": True},
     )
     arguments = "hosting", file, "--controller", "droop", "--out", "."
     peervolt(*arguments)
