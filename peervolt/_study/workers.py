@@ -90,7 +90,7 @@ class _Worker:
             ]
         for _ in range(steps):
             on_step()
-        return outcome
+        return list(outcome)
 
     def end(self) -> None:
         self._process.terminate()

@@ -131,12 +131,10 @@ def test_a_cluster_gives_the_same_answers(peervolt, tmp_path):
     arguments = "hosting", *_houses(tmp_path), "ring", *NONE, "--controller", "sweep", *HERE
     assert peervolt(*arguments, "--out", "here")[0] == 2  # `sweep` does not suit the ring.
     on_loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **on_loopback) as cluster,
-        cluster.get_client() as client,
-    ):
+    with LocalCluster(n_workers=2, threads_per_worker=1, **on_loopback) as cluster:
         assert peervolt(*arguments, "--scheduler", cluster.scheduler_address, "--out", "there")[0] == 2
-        counts = client.run(lambda dask_worker: dask_worker.state.executed_count).values()
+        with cluster.get_client() as client:  # Not sooner, or the command could lean on it.
+            counts = client.run(lambda dask_worker: dask_worker.state.executed_count).values()
     assert sum(counts) == 8 and min(counts) > 0
     assert found(tmp_path / "there") == found(tmp_path / "here")
 

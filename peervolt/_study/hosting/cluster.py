@@ -21,7 +21,7 @@ def connected(address: str) -> Iterator[Any]:
     from distributed import Client
 
     try:
-        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_S)
     except (ValueError, TypeError) as error:
         raise InputError("--scheduler", f"{address!r} is no address like tcp://HOST:8786 ({error})") from None
     except (OSError, RuntimeError) as error:

@@ -36,7 +36,9 @@ def houses_table(run: Run) -> Table:
 def houses_side_by_side(runs: Sequence[Run]) -> list[Table]:
     def worst_pu(run: Run) -> Values:
         high_pu, low_pu = run.v_pu[run.controlled].max(axis=0), run.v_low_pu[run.controlled].min(axis=0)
-        return np.where(excess_pu(run.scenario, high_pu) >= excess_pu(run.scenario, low_pu), high_pu, low_pu)
+        is_high = excess_pu(run.scenario, high_pu) >= excess_pu(run.scenario, low_pu)
+        chosen_pu: Values = np.where(is_high, high_pu, low_pu)
+        return chosen_pu
 
     if any(run.curtailed_kwh.any() for run in runs):
         title, cost = "Energy lost, kWh", {label(run): _lost(run) for run in runs}

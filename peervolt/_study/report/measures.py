@@ -117,6 +117,7 @@ def ten_minute_means(run: Run) -> Means | None:
     def means(v_pu: Values) -> Values:
         # The sum up to each interval's edge, which may lie inside a step.
         sums = v_pu.cumsum(axis=0)[steps] - (1 - part[:, None]) * v_pu[steps]
-        return np.diff(sums, axis=0) / steps_in_one
+        by_interval: Values = np.diff(sums, axis=0) / steps_in_one
+        return by_interval
 
     return Means(means(run.v_pu[run.start_step :]), means(run.v_low_pu[run.start_step :]))
