@@ -83,9 +83,10 @@ def _holding(run: Run) -> str:
 def _unseen(runs: Sequence[Run]) -> list[str]:
     """What no agent measures, so that no controller can hold it."""
     scenario, lines = runs[0].scenario, []
-    blind = [label(run) for run in runs if _is_outside_only_elsewhere(run)]
-    if blind:
-        lines.append(f"With {listed(blind)}, a bus or phase that no agent sees leaves the band.")
+    if blind := [
+        f"{by_pu:.4f} p.u. with {label(run)}" for run in runs if (by_pu := _outside_elsewhere_pu(run)) > 0
+    ]:
+        lines.append(f"A bus or phase that no agent sees leaves the band, by up to {listed(blind)}.")
     metered = {scenario.grid.branches[one.branch].name for one in scenario.meters if one.branch is not None}
     for kind, transformers in (("transformer", True), ("cable", False)):
         fullest = [(own, label(run)) for run in runs if (own := most_loaded(run, transformers=transformers))]
@@ -99,16 +100,22 @@ def _unseen(runs: Sequence[Run]) -> list[str]:
     return lines
 
 
-def _is_outside_only_elsewhere(run: Run) -> bool:
+def _outside_elsewhere_pu(run: Run) -> float:
+    """How far any bus is outside the band, at the steps when that is further than any agent."""
     at_buses_pu = excess_pu(run.scenario, run.bus_v_max_pu, run.bus_v_min_pu)
-    return bool((at_buses_pu > run.violation_pu + 2 * BAND_TOLERANCE_PU)[run.controlled].any())
+    is_further = at_buses_pu > run.violation_pu + 2 * BAND_TOLERANCE_PU
+    return float((at_buses_pu * is_further)[run.controlled].max())
 
 
 def _en_50160(runs: Sequence[Run]) -> list[str]:
-    judged = {label(run): own.meet_en_50160 for run in runs if (own := ten_minute_means(run))}
-    if failed := [name for name, meets in judged.items() if not meets]:
-        return [f"The ten-minute means break the limits of EN 50160 with {listed(failed)}."]
+    judged = [(run, own) for run in runs if (own := ten_minute_means(run))]
+    if failed := [_with(run) for run, own in judged if not own.meet_en_50160]:
+        return [f"The ten-minute means break the limits of EN 50160 {listed(failed)}."]
     return ["The ten-minute means stay within the limits of EN 50160."] if judged else []
+
+
+def _with(run: Run) -> str:
+    return f"with {label(run)}" if is_control(run.controller) else "without control"
 
 
 def _cost(run: Run) -> str:
