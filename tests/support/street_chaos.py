@@ -83,7 +83,9 @@ def _street(rng, seed):
     )
     inverters = (_mixed(rng, inverter) for inverter in scenario.inverters)
     steps = _FAULT_STEPS + 2 * _PATIENCE_STEPS
-    scenario = replace(scenario, inverters=tuple(inverters))
+    # Like heaters. At constant power, the last act could collapse the voltage under curtailed roofs.
+    loads = (replace(load, p_shares=(0, 0, 1)) for load in scenario.loads)
+    scenario = replace(scenario, inverters=tuple(inverters), loads=tuple(loads))
     return varied(scenario, controller="newton", steps=steps, **random_flaws(rng, seed))
 
 
