@@ -163,6 +163,8 @@ class Program:
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         settings.max_threads = 1
+        if give != "nothing":  # There is a solution then, but its steep prices can pass for proof of none.
+            settings.tol_infeas_rel = 0.0
         solution = clarabel.DefaultSolver(
             diags_array(np.concatenate([squares, np.ones(slack_count)]), format="csc"),
             np.concatenate([linear, np.zeros(slack_count)]),
