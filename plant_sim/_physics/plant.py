@@ -200,7 +200,8 @@ class Plant:
         if self.scenario.profiles and time_s != self._factors_s:
             self._factors = np.concatenate([*(table.at(time_s) for table in self.scenario.profiles), _UNIT])
             self._factors_s = time_s
-        return self._nominal * self._factors[self._profile]
+        powers: Floats = self._nominal * self._factors[self._profile]
+        return powers
 
     def _play(self, event: Event) -> None:
         if event.source_pu is not None:
