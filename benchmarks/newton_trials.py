@@ -52,7 +52,8 @@ def steps_to_hold(run: Run, tolerance_pu: float = BAND_TOLERANCE_PU, without: st
     """Until the band and the ratings hold for good. Infinite if they do not at the end."""
     scenario = run.scenario
     excess_pu = np.maximum(run.v_pu - scenario.v_max_pu, scenario.v_min_pu - run.v_low_pu)
-    is_broken = (excess_pu[:, [one.name != without for one in scenario.inverters]] > tolerance_pu).any(axis=1)
+    counted = [one.name != without for one in scenario.inverters]
+    is_broken = np.asarray((excess_pu[:, counted] > tolerance_pu).any(axis=1))
     if run.meters and all(meter.name != without for meter in scenario.meters):
         is_broken |= (run.meters.loading > 1 + _RATING_TOLERANCE).any(axis=(1, 2))
     return np.inf if is_broken[-1] else int(np.flatnonzero(is_broken).max(initial=-1)) + 1
@@ -87,7 +88,8 @@ class Misrecorded(NamedTuple):
 
 
 def with_wrong_phases(scenario: Scenario, steps: int = 40, **flaws: Any) -> Misrecorded:
-    simulation = Simulation(under_newton(scenario, steps, **{"wrong_phase": 0.1} | flaws))
+    flaws.setdefault("wrong_phase", 0.1)
+    simulation = Simulation(under_newton(scenario, steps, **flaws))
     recorder = Recorder(simulation.scenario, "newton")
     for state in simulation.steps():
         recorder.sample(simulation.time_s, state, simulation.modes, simulation.multipliers)
