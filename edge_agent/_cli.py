@@ -21,7 +21,6 @@ _log = logging.getLogger(__name__)
 
 
 def _run(arguments: argparse.Namespace) -> None:
-
     with stop_on_signals() as stop:
         config = load_config(arguments.config)
         start_logging(config.name, arguments.log_format)
@@ -35,7 +34,6 @@ def _run(arguments: argparse.Namespace) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> int:
-
     return 0 if check(load_config(arguments.config), arguments.wait) else 1
 
 

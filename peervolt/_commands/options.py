@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, get_args
 import typer
 
 from edge_agent._base import InputError, printable
+from peervolt._commands.completion import controller_names, scenario_names
 
 if TYPE_CHECKING:
     from plant_sim._model import Scenario
@@ -16,7 +17,9 @@ if TYPE_CHECKING:
 ScenarioArgument = Annotated[
     str,
     typer.Argument(
-        metavar="SCENARIO", help="A built-in name such as syslab, a scenario file or a grid file."
+        metavar="SCENARIO",
+        help="A built-in name such as syslab, a scenario file or a grid file.",
+        autocompletion=scenario_names,
     ),
 ]
 ControllerOption = Annotated[
@@ -25,6 +28,7 @@ ControllerOption = Annotated[
         "--controller",
         metavar="NAME",
         help="newton, sweep, paper, droop, central or none, in place of the scenario's.",
+        autocompletion=controller_names,
     ),
 ]
 SetOption = Annotated[
