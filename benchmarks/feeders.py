@@ -101,22 +101,24 @@ def streets(count: int, length: int) -> Scenario:
 
 
 def rural() -> Scenario:
-    """The cables of SimBench's 1-LV-rural2--2 from a stiff busbar, with 93 made-up PV systems."""
+    """SimBench's 1-LV-rural2--2 with 93 made-up PV systems, as tables that a demo's processes can be given.
+
+    The transformer stays as an impedance. Without it the four streets would be separate, smaller trees.
+    """
     scenario = public_grid("1-LV-rural2--2-no_sw")
     grid, ohm_per_pu = scenario.grid, 400**2 / 1000
-    (busbar,) = (branch.to_bus for branch in grid.branches if branch.is_transformer)
+    (source_bus,) = (branch.from_bus for branch in grid.branches if branch.is_transformer)
     cables = [
         {"from": f"b{line.from_bus}", "to": f"b{line.to_bus}"}
         | {"r_ohm": line.r_pu_per_kw * ohm_per_pu, "x_ohm": line.x_pu_per_kvar * ohm_per_pu}
         for line in grid.branches
-        if not line.is_transformer
     ]
     inverters = [
         {"name": pv.name, "bus": f"b{pv.bus}", "p_kw": pv.p_kw}
         | {"q_min_kvar": pv.q_min_kvar, "q_max_kvar": pv.q_max_kvar}
         for pv in scenario.inverters
     ]
-    source = {"voltage_v": 400, "source_bus": f"b{busbar}", "source_pu": 1.0, "cables": cables}
+    source = {"voltage_v": 400, "source_bus": f"b{source_bus}", "source_pu": 1.0, "cables": cables}
     tables = {"format": 1, "name": "rural", "duration_s": 300, "inverters": inverters, "grid": source}
     return pressed(scenario_from(tables), share=0.85)
 
