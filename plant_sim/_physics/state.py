@@ -87,10 +87,6 @@ class GridState:
     def bus_v_pu(self) -> Floats:
         return highest(self.bus_v_phases_pu)
 
-    @property
-    def bus_v_low_pu(self) -> Floats:
-        return lowest(self.bus_v_phases_pu)
-
     @cached_property
     def meter_flow_kva(self) -> Phasors:
         """Towards the source. Zero for a meter at a bus."""
