@@ -16,8 +16,9 @@ def capability(limits: Limits, reading: Reading) -> Capability:
     may_curtail = limits.curtail and reading.takes_limit and reading.knows_p
     low, high = limits.q_min_kvar, limits.q_max_kvar
     if limits.rating_kva is not None:
-        # Vars get what the rating leaves beside the watts that may not be given up.
-        kept_kw = min(reading.p_kw, limits.floor_kw) if may_curtail else reading.p_kw
+        # Vars get what the rating leaves beside the watts that may not be given up. The floor's room is kept
+        # even under a cloud, or an inverter that puts vars first could not climb back to it.
+        kept_kw = max(limits.floor_kw, -reading.p_kw) if may_curtail else reading.p_kw
         headroom = sqrt(max(0.0, limits.rating_kva**2 - kept_kw**2))
         low, high = max(low, -headroom), min(high, headroom)
     if reading.q_min_kvar is not None:

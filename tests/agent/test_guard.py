@@ -61,9 +61,17 @@ def test_no_limit_passes_unless_the_owner_allows_it_and_the_device_takes_it(limi
     assert capability(limits, reading).limit_min_kw is None
 
 
-@pytest.mark.parametrize(("p_kw", "expected_kvar"), [(8, 8), (5, math.sqrt(75)), (0, 9)])
+@pytest.mark.parametrize(("p_kw", "expected_kvar"), [(8, 8), (0, 8), (-8, 6)])
 def test_vars_may_displace_watts_down_to_the_floor(p_kw, expected_kvar):
     assert capability(CURTAILING, Reading(1, p_kw, 0)) == pytest.approx((-expected_kvar, expected_kvar, 6, 8))
+
+
+def test_an_inverter_that_puts_vars_first_regains_its_floor_after_a_cloud():
+    p_kw = 1
+    for sun_kw in (1, 8, 8):
+        q_kvar = guard(Setpoint(-9, 0), CURTAILING, Reading(1, p_kw, 0), period_s=10).q_kvar
+        p_kw = min(sun_kw, math.sqrt(10**2 - q_kvar**2))
+    assert p_kw == pytest.approx(6)
 
 
 def test_an_inverter_that_does_not_tell_its_power_is_not_limited():

@@ -26,6 +26,9 @@ class Terminals:
         self.size_kw, self.floor_kw = column("size_kw"), column("floor_kw")
         self.rating_kva = np.nan_to_num(column("rating_kva"), nan=np.inf)
         self.curtails = column("curtail") > 0
+        beside_floor_kvar = np.sqrt(np.maximum(self.rating_kva**2 - (self.curtails * self.floor_kw) ** 2, 0))
+        self._low_kvar = np.maximum(self.q_min_kvar, -beside_floor_kvar)
+        self._high_kvar = np.minimum(self.q_max_kvar, beside_floor_kvar)
         self.requested_kvar = np.zeros(len(limits))
         self.limit_kw = np.full(len(limits), np.inf)
         self.in_control = np.zeros(len(limits), dtype=bool)  # Told something since it last was switched off.
@@ -85,8 +88,8 @@ class Terminals:
     def _allowed_range(self) -> tuple[Floats, Floats]:
         """Simulated inverters state what their rating leaves."""
         return (
-            np.maximum(self.q_min_kvar, self._state.q_min_kvar[self.inverters]),
-            np.minimum(self.q_max_kvar, self._state.q_max_kvar[self.inverters]),
+            np.maximum(self._low_kvar, self._state.q_min_kvar[self.inverters]),
+            np.minimum(self._high_kvar, self._state.q_max_kvar[self.inverters]),
         )
 
     def _judge_vars(self, due: Mask) -> None:
