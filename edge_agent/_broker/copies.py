@@ -49,11 +49,11 @@ class Whereabouts:
             online = Status.decode(payload).online
         except PeerError:
             return False  # For the handler to judge.
-        if online and not retained:
-            self._online_at.add(way)
-            return False
         self._online_at.discard(way)
-        return bool(self._online_at)
+        is_online_elsewhere = bool(self._online_at)
+        if online:
+            self._online_at.add(way)
+        return is_online_elsewhere and (retained or not online)
 
     def lose(self, way: Hashable) -> None:
         self._online_at.discard(way)

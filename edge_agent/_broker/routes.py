@@ -13,6 +13,10 @@ from edge_agent._core import Envelope
 
 Way = TypeVar("Way")
 
+# A few repeats mostly mean a busy neighbour, so each takes one broker in its turn. Later ones take all.
+# A link makes at least eight before it gives up.
+_SINGLE_REPEATS = 3
+
 
 class _Progress:
     """How far one direction of a link has come."""
@@ -37,6 +41,7 @@ class Route(Generic[Way]):
         self._way: Way | None = None
         self._sent, self._heard = _Progress(), _Progress()
         self._calls = self._repeats = 0  # Since the last news from the neighbour.
+        self._repeated_seq = 0
 
     def hear(self, way: Way, payload: bytes) -> None:
         try:
@@ -59,9 +64,14 @@ class Route(Generic[Way]):
         elif is_news:
             turn = 0
         else:
-            self._repeats += 1
-            # One repeat mostly means a busy neighbour, which is not worth a second copy. More mean a fault.
-            if self._repeats > 1:
+            turn = self._count_repeat(envelope.seq or 0)
+            if turn > _SINGLE_REPEATS:
                 return ways
-            turn = 1
         return [ways[(usual + turn) % len(ways)]]
+
+    def _count_repeat(self, seq: int) -> int:
+        """A link repeats all that waits, the oldest first. That counts once, and so stays in order."""
+        if not self._repeats or seq <= self._repeated_seq:
+            self._repeats += 1
+        self._repeated_seq = seq
+        return self._repeats

@@ -31,3 +31,10 @@ def test_a_last_will_counts_once_no_broker_has_the_agent():
         assert not whereabouts.is_overruled(way, alive, retained=False)
     assert whereabouts.is_overruled("a", will, retained=False)
     assert not whereabouts.is_overruled("b", will, retained=False)
+
+
+def test_a_newcomer_is_not_misled_by_the_will_on_a_broker_that_the_agent_cannot_reach():
+    alive, will = (Status(agent="pv1", online=online).encode() for online in (True, False))
+    whereabouts = Whereabouts()
+    assert not whereabouts.is_overruled("a", alive, retained=True)
+    assert whereabouts.is_overruled("b", will, retained=True)
