@@ -30,6 +30,7 @@ class Command(Payload):
     control: bool | None = None
     controller: AgentController | None = None
     sun: float | None = Field(default=None, ge=0, le=2)  # Times the scenario's generation.
+    sun_kw: float | None = Field(default=None, ge=0)  # Holds generation there, until `sun` or `seek_s`.
     load: float | None = Field(default=None, ge=0, le=3)  # Times the scenario's loads.
     source_pu: float | None = Field(default=None, ge=0.8, le=1.2)
     silence: _Name | None = None
@@ -52,7 +53,6 @@ class Stint(Wire):
     """What the houses lost in a stretch of time in which no visitor changed anything."""
 
     controller: str | None = Field(default=None, max_length=200)  # None while control was off.
-    sun: float
     from_s: float  # The scenario's time, which stands still in a pause.
     to_s: float
     lasted_s: float = 0  # Zero while control is given time to settle.
@@ -86,9 +86,11 @@ class DemoState(Payload):
     q_kvar: dict[str, float] = {}
     events: list[DemoEvent] = []  # The newest last.
     paused: bool = False
-    sun_moves: list[str] = []  # The inverters that `sun` acts on, where they are only some.
-    sun_kw: float | None = None  # What `sun` and `load` multiply at present.
-    load_kw: float | None = None
+    sun_moves: list[str] = []  # The inverters that the sun reaches, where they are only some.
+    sun_kw: float | None = None  # What they are offered at present.
+    sun_max_kw: float | None = None  # The most that a visitor can hold that at.
+    sun_is_held: bool = False
+    load_kw: float | None = None  # What `load` multiplies at present.
     v_phases_pu: dict[str, tuple[float | None, float | None, float | None]] = {}  # Only if they can differ.
     p_kw: dict[str, float] = {}
     available_kw: dict[str, float] = {}  # Only if energy can be lost, as are `tripped` and `stints`.

@@ -14,7 +14,7 @@ def run(
     scenario: Annotated[
         str | None,
         typer.Argument(
-            metavar="[SCENARIO]", help="Draw this feeder's cables. Left out: every feeder on the broker."
+            metavar="SCENARIO", help="Draw this feeder's cables. Left out: every feeder on the broker."
         ),
     ] = None,
     overrides: options.SetOption = None,

@@ -60,6 +60,7 @@ class Plant:
         self._nominal = np.array([nominal for nominal, _ in powers], dtype=float)
         self._profile = np.array([-1 if profile is None else profile for _, profile in powers], dtype=int)
         self._powers = self._nominal
+        self._held_kw: Floats | None = None
         self._is_demand = np.array([load.is_demand for load in loads], dtype=bool)
 
         make_flow = grid.own_flow or partial(quickest_flow if fast else PowerFlow, by_phase=by_phase)
@@ -80,6 +81,11 @@ class Plant:
     def idle_kvar(self) -> Floats:
         """What the inverters give now if they hold no set-point."""
         return self._inverters.idle_kvar
+
+    def hold_powers(self, offered_kw: Floats | None) -> None:
+        """Offer the inverters these in place of the scenario's powers, except where one is NaN."""
+        self._held_kw = offered_kw
+        self._follow_profiles()
 
     def advance(self, time_s: float, *, elapsed_s: float | None = None) -> list[Event]:
         """Move on to `time_s`, and return the events that came due, those at `time_s` included.
@@ -201,6 +207,8 @@ class Plant:
             self._factors = np.concatenate([*(table.at(time_s) for table in self.scenario.profiles), _UNIT])
             self._factors_s = time_s
         powers: Floats = self._nominal * self._factors[self._profile]
+        if self._held_kw is not None:
+            np.copyto(powers[: self._count], self._held_kw, where=~np.isnan(self._held_kw))
         return powers
 
     def _play(self, event: Event) -> None:

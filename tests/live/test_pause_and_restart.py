@@ -93,6 +93,28 @@ def test_more_sun_takes_no_inverter_past_the_peak_that_its_limit_is_a_share_of()
         assert plant.state().p_kw[2] == expected_kw
 
 
+@pytest.mark.parametrize(
+    ("name", "time_s", "asked_kw", "offered_kw"),
+    [
+        pytest.param("syslab", 700, 15, 15, id="after the battery has stopped"),
+        pytest.param("suburb", 0, 1000, 83, id="at dawn, up to the sum of the inverters' sizes"),
+        pytest.param("suburb", 23_400, 20, 20, id="at noon"),
+        pytest.param("evening", 0, 42, 42, id="at night"),
+    ],
+)
+def test_a_visitor_holds_the_sun_at_any_time_until_going_to_another(name, time_s, asked_kw, offered_kw):
+    director = Director(plant := Plant(load_scenario(name)), "droop", ["droop"])
+    untouched = Plant(plant.scenario)
+    plant.advance(time_s)
+    director.obey(Command(sun_kw=asked_kw))
+    for one in (plant, untouched):
+        one.advance(time_s + 2)
+    told = demo_state(Stage("boot", "running", [], 0, 1), director, plant.state())
+    assert (told.sun_kw, plant.state().available_kw.sum()) == pytest.approx([offered_kw] * 2, abs=0.1)
+    director.obey(Command(seek_s=0.0))
+    assert plant.state().available_kw.tolist() == untouched.state().available_kw.tolist()
+
+
 @pytest.mark.parametrize(("name", "text"), [("syslab", "battery at 50 %"), ("street", "sun at 50 %")])
 def test_the_sun_is_called_by_what_it_moves(name, text):
     director = Director(Plant(load_scenario(name)), "droop", ["droop"])

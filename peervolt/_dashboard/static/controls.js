@@ -8,15 +8,22 @@ import { voltageText } from "./units.js";
 const SETTLE_MS = 150; // A held arrow key makes one command.
 const HOLD_MS = 2000; // A moved slider waits this long for the plant to confirm it.
 
-function scaled(share, ownKw) {
-  if (ownKw === 0) return `${percent(share)} of 0 kW: no effect now`;
-  return percent(share) + (ownKw == null ? "" : ` of ${fixed(ownKw, ownKw < 20 ? 1 : 0)} kW`);
+const powerText = (kw) => `${fixed(kw, kw < 20 ? 1 : 0)} kW`;
+
+function loadText(share, { load_kw }) {
+  if (load_kw === 0) return "none in the scenario now";
+  return percent(share) + (load_kw == null ? "" : ` of ${powerText(load_kw)}`);
+}
+
+function sunText(kw, { sun_max_kw, sun_is_held }) {
+  if (!sun_max_kw) return "cannot be changed here";
+  return `${powerText(kw)}, ${sun_is_held ? "held by you" : "as in the scenario"}`;
 }
 
 // By the key of its command: a slider's value in the plant's state, and that value in words.
 const SLIDERS = {
-  sun: { of: (demo) => demo.sun, text: (share, demo) => scaled(share, demo.sun_kw) },
-  load: { of: (demo) => demo.load, text: (share, demo) => scaled(share, demo.load_kw) },
+  sun_kw: { of: (demo) => demo.sun_kw, text: sunText },
+  load: { of: (demo) => demo.load, text: loadText },
   source_pu: { of: (demo) => demo.source_pu, text: voltageText },
   seek_s: { of: (demo) => demo.time_s, text: span },
 };
@@ -66,12 +73,13 @@ export function showControls(actions) {
   write(find("#sun-label"), demo.sun_moves.length ? `Power of ${demo.sun_moves.join(" and ")}` : "Sun");
   // A jump to the very end would stop the demo.
   set(find("#seek_s"), { max: Math.floor(0.95 * demo.duration_s), step: period_s });
+  set(find("#sun_kw"), { max: demo.sun_max_kw });
   for (const [key, slider] of Object.entries(SLIDERS)) {
     if (performance.now() < heldUntilMs.get(key)) continue;
     find(`#${key}`).value = slider.of(demo);
     showValue(key, slider.of(demo));
   }
-  find("#sun").disabled = demo.sun_kw === 0;
+  find("#sun_kw").disabled = !demo.sun_max_kw;
   find("#load").disabled = demo.load_kw === 0;
 }
 

@@ -62,15 +62,17 @@ export function showStints() {
 }
 
 function cellsOf(stint) {
-  const { controller, sun, from_s, to_s, lasted_s, available_kwh, lost_kwh, worst_share, outside_s } = stint;
-  if (!lasted_s) return [controller ?? "no control", "settling…", "", "", percent(sun), ""];
+  const { controller, from_s, to_s, lasted_s, available_kwh, lost_kwh, worst_share, outside_s } = stint;
+  if (!lasted_s) return [controller ?? "no control", "settling…", "", "", "", ""];
   const when = from_s === to_s ? "at" : "from";
+  // Rows last for different times, so only their mean powers can be compared.
+  const meanKw = (kwh) => (3600 * kwh) / lasted_s;
   return [
     controller ?? "no control",
-    `${percent(available_kwh ? lost_kwh / available_kwh : 0, 1)} · ${fixed(lost_kwh, 1)} kWh`,
+    `${percent(available_kwh ? lost_kwh / available_kwh : 0, 1)} · ${fixed(meanKw(lost_kwh), 1)} kW`,
     percent(worst_share),
     percent(outside_s / lasted_s),
-    percent(sun),
+    `${fixed(meanKw(available_kwh), 0)} kW`,
     `${duration(lasted_s)} ${when} ${span(from_s)}`,
   ];
 }

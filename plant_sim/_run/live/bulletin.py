@@ -23,7 +23,7 @@ def demo_state(stage: Stage, director: Director, state: GridState) -> DemoState:
     plant, scenario = director.plant, director.plant.scenario
     names = [agent.name for agent in scenario.agents]
     inverters, meters = names[: len(scenario.inverters)], names[len(scenario.inverters) :]
-    sun_kw, load_kw = plant.unscaled_kw
+    _, load_kw = plant.unscaled_kw
     return DemoState(
         **stage._asdict(),
         time_s=plant.time_s,
@@ -34,8 +34,10 @@ def demo_state(stage: Stage, director: Director, state: GridState) -> DemoState:
         controller=director.controller,
         controllers=director.controllers,
         sun=plant.sun_scale,
-        sun_moves=director.sun_moves,
-        sun_kw=round(sun_kw, 3),
+        sun_moves=director.sun.moves,
+        sun_kw=round(director.sun.total_kw(state.available_kw), 3),
+        sun_max_kw=round(director.sun.max_kw, 3),
+        sun_is_held=director.held_sun_kw is not None,
         load=plant.load_scale,
         load_kw=round(load_kw, 3),
         source_pu=plant.source_pu,

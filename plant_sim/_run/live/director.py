@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from edge_agent._base import PeerError
 from edge_agent._controllers import AgentController
 from edge_agent._demo import Command, DemoEvent, Orders
-from plant_sim._model import Event, Scenario
+from plant_sim._model import Event
 from plant_sim._physics import Plant
 from plant_sim._run.live.stints import Stints
+from plant_sim._run.live.sun import Sun
 
 _EVENTS_KEPT = 20
 _CUTS_MAX = 200
-_NAMED_MAX = 2
 
 # Kills or restarts an agent or the broker for real. False where it cannot, and the agents act it out.
 Stagehand = Callable[[Event], bool]
@@ -29,7 +29,8 @@ class Director:
         self.paused = False
         self.seek_s: float | None = None  # Where a visitor wants to go. Whoever goes there clears it.
         self.stints = Stints(plant.scenario)
-        self.sun_moves = _sun_moves(plant.scenario)
+        self.sun = Sun(plant.scenario)
+        self.held_sun_kw: float | None = None
         self._names = {agent.name for agent in plant.scenario.agents}
         self._first_controller = controller
         self._stagehand = stagehand or (lambda _: False)
@@ -66,6 +67,7 @@ class Director:
         """The scenario's faults end with it. What a visitor chose stays."""
         old, self.plant = self.plant, plant
         plant.control_on, plant.sun_scale, plant.load_scale = old.control_on, old.sun_scale, old.load_scale
+        self._hold_sun(self.held_sun_kw)
         chosen_pu = None if old.source_pu == self._own_source_pu else old.source_pu
         self._own_source_pu = plant.source_pu
         plant.source_pu = chosen_pu or plant.source_pu
@@ -106,6 +108,8 @@ class Director:
             self.note("paused" if command.pause else "resumed")
         if command.seek_s is not None:
             self.seek_s = command.seek_s
+        if command.seek_s is not None or command.sun is not None or command.reset:
+            self._hold_sun(None)
         if command.reset:
             plant.control_on, plant.sun_scale, plant.load_scale = True, 1.0, 1.0
             plant.source_pu, self._chosen = self._own_source_pu, None
@@ -119,7 +123,11 @@ class Director:
             self.note(f"controller {command.controller}")
         if command.sun is not None:
             plant.sun_scale = command.sun
-            self.note(f"{' and '.join(self.sun_moves) or 'sun'} at {command.sun * 100:.0f} %")
+            self.note(f"{self.sun.name} at {command.sun * 100:.0f} %")
+        if command.sun_kw is not None:
+            plant.sun_scale = 1.0
+            self._hold_sun(held_kw := min(command.sun_kw, self.sun.max_kw))
+            self.note(f"{self.sun.name} held at {round(held_kw, 1):g} kW")
         if command.load is not None:
             plant.load_scale = command.load
             self.note(f"load at {command.load * 100:.0f} %")
@@ -142,8 +150,9 @@ class Director:
     def undo_visitors_powers(self) -> bool:
         """For when the power flow has no solution. False if no visitor had a part in that."""
         plant, own = self.plant, (1.0, 1.0, self._own_source_pu)
-        if (plant.sun_scale, plant.load_scale, plant.source_pu) == own:
+        if (plant.sun_scale, plant.load_scale, plant.source_pu) == own and self.held_sun_kw is None:
             return False
+        self._hold_sun(None)
         plant.sun_scale, plant.load_scale, plant.source_pu = own
         self.note("the feeder cannot carry that: sun, load and source voltage are set back")
         return True
@@ -160,6 +169,10 @@ class Director:
         if command.cut and len(self._cut) >= _CUTS_MAX:
             raise PeerError(f"at most {_CUTS_MAX} links can be cut")
 
+    def _hold_sun(self, total_kw: float | None) -> None:
+        self.held_sun_kw = total_kw
+        self.plant.hold_powers(None if total_kw is None else self.sun.spread(total_kw))
+
     def _revive(self, name: str, *, even_if_running: bool = False) -> None:
         self._silenced.pop(name, None)
         if name in self._killed or even_if_running:
@@ -169,13 +182,6 @@ class Director:
     def _lift_faults(self, *, by_visitor: bool) -> None:
         self._silenced = {name: who for name, who in self._silenced.items() if who != by_visitor}
         self._cut = {link: who for link, who in self._cut.items() if who != by_visitor}
-
-
-def _sun_moves(scenario: Scenario) -> list[str]:
-    """The few inverters that ever have power, if the others never do. They may well be batteries."""
-    powered = {event.device for event in scenario.events if event.p_kw}
-    names = [inverter.name for inverter in scenario.inverters if inverter.p_kw or inverter.name in powered]
-    return names if len(names) <= _NAMED_MAX and len(names) < len(scenario.inverters) else []
 
 
 def _ordered(link: tuple[str, str]) -> tuple[str, str]:

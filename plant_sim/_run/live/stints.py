@@ -39,7 +39,7 @@ class Stints:
             return
         now_s, acting = plant.time_s, controller if plant.control_on else None
         if self._present is None or self._settled_for_s < _SETTLING_PERIODS * self._scenario.control.period_s:
-            self._present = Stint(controller=acting, sun=plant.sun_scale, from_s=now_s, to_s=now_s)
+            self._present = Stint(controller=acting, from_s=now_s, to_s=now_s)
             self._settled_for_s += lasting_s
             return
         stint = self._present
