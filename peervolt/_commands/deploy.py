@@ -43,7 +43,7 @@ def run(
     The directory remembers --set and --controller for later runs.
     """
     from peervolt._deploy import deploy, laptop_files, remembered_overrides, report
-    from plant_sim._input import combine_overrides
+    from plant_sim._input import combine_overrides, read_tables
 
     earlier, given = remembered_overrides(out), overrides_of(controller, overrides)
     changes = combine_overrides(earlier, given, unset or ())
@@ -56,6 +56,7 @@ def run(
         out,
         laptop_files(loaded, scenario, changes),
         overrides=changes,
+        tables=read_tables(scenario, changes)[0],
         dry_run=dry_run,
         renew=renew,
         retire=retire or (),

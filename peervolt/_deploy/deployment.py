@@ -5,6 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import Any
+
+from pydantic_core import to_jsonable_python
 
 from edge_agent._base import InputError, Problem
 from edge_agent._settings import BrokerConfig
@@ -12,7 +15,7 @@ from peervolt._access import accounts_for, agent_user, bridge_user, slug
 from peervolt._deploy.agents import plan_gateways
 from peervolt._deploy.brokers import BrokerBundler, broker_names
 from peervolt._deploy.bundles import Bundler
-from peervolt._deploy.changes import changed_settings
+from peervolt._deploy.changes import changed_keys, changed_settings
 from peervolt._deploy.folder import Files, plan_update, under
 from peervolt._deploy.ledger import Ledger
 from plant_sim._input import some
@@ -38,7 +41,8 @@ class Outcome:
     brokers: Sequence[str]  # Folders, as are the next two.
     new: frozenset[str]
     changed: frozenset[str]
-    changed_settings: Sequence[str]
+    changed_keys: Sequence[str]  # Of the scenario.
+    changed_settings: Sequence[str]  # Of the gateways.
     may_lack_overrides: bool  # The directory is from a release that did not remember them.
     retired: Sequence[str]
     dropped: Sequence[str]  # Gateways that have left the scenario, but are not retired.
@@ -52,12 +56,16 @@ def deploy(
     laptop: Files,
     *,
     overrides: Sequence[str] = (),
+    tables: Mapping[str, Any] | None = None,
     dry_run: bool = False,
     renew: bool = False,
     retire: Sequence[str] = (),
     replace: Sequence[str] = (),
 ) -> Outcome:
-    """Nothing is written unless all of it can be. `overrides`, already in `scenario`, are remembered."""
+    """Nothing is written unless all of it can be.
+
+    `overrides` and `tables` are what `scenario` was made from. They are remembered.
+    """
     if out.exists() and not out.is_dir():
         raise InputError("--out", f"{out} is a file; give a directory")
     ledger = Ledger(out, scenario.name)
@@ -85,12 +93,14 @@ def deploy(
     differing = {_folder_of(name) for name, _ in before.items() ^ digests.items()}
     new = {*bundles, LAPTOP} - set(map(_folder_of, before))
     configs = {name: f"{gateway_folder(name)}/agent.toml" for name in plan.configs}
+    stored = to_jsonable_python(tables)  # As the ledger will give them back: TOML has dates.
     outcome = Outcome(
         plan=plan,
         logins={user: bundler.login(user) for user in clients},
         brokers=brokers,
         new=frozenset(new),
         changed=frozenset(differing - new),
+        changed_keys=list(changed_keys(record.tables, stored)) if record.tables and stored else [],
         changed_settings=changed_settings(
             {name: (out / file, files[file].data) for name, file in configs.items() if file in update.write},
             len(configs),
@@ -109,6 +119,7 @@ def deploy(
     for folder in bundles:
         (out / folder).mkdir(mode=0o700, parents=True, exist_ok=True)
     update.apply(out)
+    record.tables = stored
     record.written, record.gateways = digests, list(dict.fromkeys([*record.gateways, *plan.configs]))
     ledger.save()
     return outcome

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
@@ -39,6 +39,7 @@ class _Record(BaseModel):
     format: Literal[1]
     feeder: str
     overrides: list[str] | None = None  # Each `--set` that stands. The first release kept none.
+    tables: dict[str, Any] | None = None  # The scenario with them, to show what the next run changes.
     ca_certificate: str | None = None
     holders: dict[str, _Holder] = {}  # By user.
     gateways: list[str] = []  # Every one that has ever had a bundle.

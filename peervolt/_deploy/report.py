@@ -55,9 +55,10 @@ def _changes(outcome: Outcome) -> Iterator[str]:
         yield f"unchanged gateways: {len(same)}"
     if outcome.retired:
         yield f"retired: {', '.join(outcome.retired)}"
-    if outcome.changed_settings:
-        yield "changed settings:"
-        yield from (f"  {line}" for line in outcome.changed_settings)
+    for title, lines in (("the scenario", outcome.changed_keys), ("the gateways", outcome.changed_settings)):
+        if lines:
+            yield f"changed settings of {title}:"
+            yield from (f"  {line}" for line in lines)
 
 
 def _notes(scenario: Scenario, out: Path, outcome: Outcome) -> Iterator[str]:

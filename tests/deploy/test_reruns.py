@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -172,6 +173,16 @@ def test_a_change_in_the_scenarios_file_is_shown_too(tmp_path):
     printed = deploy(out, scenario=street_file(file, [*HOUSES, "frida"], "v_min_pu = 0.9"))
     assert "limits.v_min_pu: 0.95 -> 0.9 (anna, berta, carla, dagny, erika)" in printed
     assert "sweep: planned anew (dagny, erika)" in printed
+    assert "inverters.frida: added" in printed and "grid.v_min_pu: not set -> 0.9" in printed
+
+
+def test_a_change_is_named_also_where_it_only_reaches_a_plan_or_a_broker(tmp_path):
+    deploy(tmp_path)
+    shutil.rmtree(tmp_path / "gateways")  # Once installed, an operator may not want to keep their secrets.
+    printed = deploy(tmp_path, "grid.cables.Battery.r_ohm=0.5", 'broker.other_names=["pi.example"]')
+    assert "grid.cables.Battery.r_ohm: 0.774 -> 0.5" in printed
+    assert 'broker.other_names: not set -> ["pi.example"]' in printed
+    assert "changed settings" not in deploy(tmp_path)
 
 
 def test_a_directory_that_remembers_nothing_says_so_beside_the_change(tmp_path):
