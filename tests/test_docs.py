@@ -48,3 +48,16 @@ def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
     assert "-2.05" in capsys.readouterr().out
     assert (tmp_path / "out" / "from-python" / "trace.csv").exists()
+
+
+def test_the_sweep_example_gives_its_table(tmp_path):
+    """The page works out step 1 by hand: 0.7 of the way to 2 and 4 kvar."""
+    page = (ROOT / "docs" / "sweep.md").read_text(encoding="utf-8")
+    file = tmp_path / "lane.toml"
+    file.write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1], encoding="utf-8")
+    run = simulate(load_scenario(str(file)))
+    rows = re.findall(r"^\| (\d+) \| (\S+) \| (\S+) \| (\S+) \|$", page, re.MULTILINE)
+    assert len(rows) == 4
+    for step, *q_kvar, v_pu in rows:
+        assert run.q_kvar[int(step)] == pytest.approx(list(map(float, q_kvar)), abs=0.06)
+        assert run.v_pu[int(step), 1] == pytest.approx(float(v_pu), abs=6e-4)
