@@ -100,6 +100,8 @@ class WatchCollector(Collector):
                 for reason in get_args(LimitKind) if status.peak_kw else ():
                     limited.add_metric((*labels, reason), reason == status.limited_for)
                 for peer, link in status.links.items():
+                    if peer not in feeder.gateways:
+                        continue  # Else one gateway could fill Prometheus with series for made-up names.
                     sent.add_metric((*labels, peer), link.sent)
                     sent_bytes.add_metric((*labels, peer), link.sent_bytes)
                     if not link.standby:

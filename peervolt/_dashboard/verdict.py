@@ -30,6 +30,8 @@ def judge(watch: Watch, feeder: Feeder | None, *, per_unit: bool = False) -> Ver
     if feeder and feeder.demo and feeder.demo.phase == "waiting":
         late = feeder.demo.waiting_for
         return Verdict("unknown", "The demo is starting", f"Waiting for {listing(late)}." if late else "")
+    if feeder is None and watch.feeders:
+        return Verdict("warning", "Nothing is heard from this feeder", "The others are listed above.")
     if feeder is None or not feeder.gateways:
         hint = f"No status has come on {watch.root}/status/+. Check that this account may read it."
         return Verdict("unknown", "Waiting for agents", " ".join(watch.problems) or hint)

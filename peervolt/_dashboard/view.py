@@ -47,7 +47,7 @@ class Viewer:
 
     def update(self) -> str:
         watch = self._watch
-        feeder = watch.feeders.get(self._wanted or "") or next(iter(watch.feeders.values()), None)
+        feeder = watch.feeders.get(self._wanted or next(iter(watch.feeders), ""))
         view: dict[str, Any] = {
             "format": 1,
             "connected": watch.connected,

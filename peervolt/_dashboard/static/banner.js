@@ -67,7 +67,7 @@ function showConcerns(concerns, actions) {
 }
 
 function showFeeders() {
-  find("#feeders").hidden = store.feeders.length < 2;
+  find("#feeders").hidden = store.feeders.length < (store.feeder ? 2 : 1);
   sync(
     find("#feeders"),
     store.feeders,
