@@ -82,3 +82,11 @@ def test_a_retired_gateway_raises_no_alarm_until_it_is_back():
     observer.hear("pv2")
     observer.hear("pv2", online=False)
     assert observer.verdict.sentence.startswith("pv2 silent")
+
+
+def test_a_page_for_a_feeder_that_is_not_heard_does_not_show_another_in_its_place():
+    observer = Observer()
+    observer.hear("a")
+    page = observer.page("elsewhere")
+    assert (page["verdict"]["sentence"], page.get("feeder")) == ("Nothing is heard from this feeder", None)
+    assert [feeder["name"] for feeder in page["feeders"]] == ["street"]

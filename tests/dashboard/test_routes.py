@@ -16,6 +16,7 @@ from edge_agent._demo.messages import Command
 from edge_agent._wire.payloads import Shortfall
 from peervolt._dashboard import routes
 from peervolt._dashboard.gate import Gate, open_gate
+from peervolt._dashboard.roll import HEARSAY_MAX
 
 TOKEN = "a-token-for-tests-only"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
@@ -210,6 +211,12 @@ def test_a_name_cannot_forge_a_metric():
     site, name = Site(), 'x"} 1 \\n peervolt_agent_up{agent="ä'
     site.hear(name)
     assert site.metrics()["peervolt_agent_up", name, "street"] == 1
+
+
+def test_made_up_neighbours_add_few_series():
+    site = Site()
+    site.hear("a", links={f"peer-{number}": link() for number in range(500)})
+    assert sum(name == "peervolt_link_up" for name, *_ in site.metrics()) == HEARSAY_MAX
 
 
 def site_with_every_metric():
