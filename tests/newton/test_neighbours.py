@@ -64,7 +64,7 @@ def test_false_numbers_keep_within_the_guard_and_are_forgotten(liar, seed):
 
     def tamper(sender, payload):
         message = json.loads(payload)
-        for key in ("response", "moved", "spare", "offer") if sender == liar else ():
+        for key in ("response", "moved", "spare", "hoped", "offer") if sender == liar else ():
             if key in message:
                 message[key] = falsify(message[key], draw)
         return [json.dumps(message).encode()]
@@ -82,10 +82,11 @@ def test_false_numbers_keep_within_the_guard_and_are_forgotten(liar, seed):
     assert [agent.mode for agent in bench.agents.values()] == ["coordinated"] * 2
 
 
-def test_a_message_of_the_wrong_size_is_dropped():
+@pytest.mark.parametrize("false", [b'"response":[1.0,', b'"hoped":[1.0],"response":['])
+def test_a_message_of_the_wrong_size_is_dropped(false):
     bench = pair()
     bench.run(2)
-    bench.tamper = lambda sender, payload: [payload.replace(b'"response":[', b'"response":[1.0,'), payload]
+    bench.tamper = lambda sender, payload: [payload.replace(b'"response":[', false), payload]
     bench.v_pu["b"] = 1.051
     bench.run(3)
     assert bench.agents["a"].status(bench.now_s).dropped > 0

@@ -127,6 +127,26 @@ def test_the_owners_floor_holds_and_the_neighbour_makes_up_for_it():
     assert state.v_pu[1] == pytest.approx(1.05, abs=3e-4)
 
 
+def test_a_liar_takes_a_house_down_to_its_floor_and_no_further_while_it_lies():
+    houses = [
+        house("west1", 5, floor_kw=2),
+        house("west2", 5),
+        house("east1", 5, curtail=False),
+        house("east2", 1),
+    ]
+    simulation = Simulation(fork(houses, steps=14, source_pu=1, rating_a=30))
+    readings = simulation.plant.readings
+
+    def with_false_flow():
+        *inverters, meter = readings()
+        return [*inverters, meter._replace(p_kw=60) if simulation.time_s < 50 else meter]
+
+    simulation.plant.readings = with_false_flow
+    states = list(simulation.steps())
+    assert states[4].p_kw == pytest.approx([2, 0, 5, 0], abs=0.02)
+    assert states[-1].p_kw == pytest.approx([5, 5, 5, 1])
+
+
 def test_an_inverter_that_ignores_its_limit_is_worked_around():
     events = [{"at_s": 0, "device": "west2", "obeys": False}]
     state, statuses = play(fork([house("west1", 20), house("west2", 10)], steps=12, events=events))

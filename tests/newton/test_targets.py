@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks import newton_trials as trials
 from benchmarks.least import least_curtailed
-from benchmarks.sunny_streets import peaking_at, random_street, with_rating
+from benchmarks.sunny_streets import peaking_at, random_street, with_clouds, with_rating
 from plant_sim._run.virtual import simulate
 
 STREET = peaking_at(random_street(1, 6, single=0.7), 1.11)
@@ -42,6 +42,14 @@ def test_fair_loses_less_than_the_curve_in_all_and_at_the_worst_house():
 def test_clouds_cost_little_and_stay_near_the_band():
     past_band_pu, above_least = trials.through_clouds(STREET)
     assert past_band_pu < 0.01 and above_least < 2.5
+
+
+@pytest.mark.parametrize("fast", [False, True])
+def test_no_voltage_leans_on_power_that_a_cloud_has_taken(fast):
+    """The only house on phase c is let go as the sun falls. Its power would have lowered the other two."""
+    street = with_clouds(peaking_at(random_street(8, 10, single=0.7), 1.15))
+    run = simulate(trials.under_newton(street, 9, "least"), fast=fast)
+    assert run.violation_pu[4:].max() < 0.01
 
 
 def test_the_curves_hold_the_band_without_a_broker():

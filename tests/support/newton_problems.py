@@ -128,7 +128,7 @@ class Feeder:
         return np.ravel([solver.inverter.point if solver.inverter else (0, 0) for solver in self.solvers])
 
     def run_pass(self, barrier):
-        sent, offers = {}, {"0": None}
+        sent, offers = {}, {"0": [0.0] * 3 * self.problem.phases}
         for node in reversed(range(len(self.solvers))):
             children = {
                 str(child): unpack(sent[child], self.problem.phases) for child in self._children(node)

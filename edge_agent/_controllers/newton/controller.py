@@ -33,6 +33,7 @@ from edge_agent._controllers.newton.tally import Tally, merge, severity
 from edge_agent._controllers.tree.conversation import Step, TreeController
 from edge_agent._controllers.tree.family import Family
 from edge_agent._controllers.tree.messages import Leg, wire
+from edge_agent._core import Reading
 from edge_agent._wire import PHASES, Shortfall
 
 SURVEY_DIGITS = 5
@@ -43,7 +44,15 @@ _Step = Step[LocalTree]
 
 
 class Newton(TreeController[LocalTree]):
-    _plan: Plan  # Every step's survey makes one.
+    # Of the step under way, or else of the last. Its beginning and its survey set them.
+    _reading: Reading | None
+    _sample: Sample | None
+    _moved: Vector
+    _moved_flows: list[Vector]
+    _spare_flows: list[Vector]
+    _company: set[str]  # The children that answered last.
+    _plan: Plan
+    _has_passed: bool
 
     def __init__(self, config: NewtonConfig, ports: Ports, now_s: float) -> None:
         self._config = config
@@ -94,7 +103,7 @@ class Newton(TreeController[LocalTree]):
         if isinstance(leg, SurveyDown):
             self._survey_down(step, leg.moved, leg.spare, leg.start, now_s)
         elif leg.offer:
-            self._pass_down(step, leg.offer.values, leg.offer.barrier, leg.offer.for_ratings, now_s)
+            self._pass_down(step, leg.offer, now_s)
         elif leg.restart:
             self._restart(step, leg.restart, now_s)
         elif leg.verdict:
@@ -161,32 +170,43 @@ class Newton(TreeController[LocalTree]):
         self._company = set(ups)
         responses = {child: unpack(up.response, self._config.phases) for child, up in ups.items()}
         response = self._plan.solver.up(responses, self._scale)
+        hoped = self._plan.hope.up(self._plan.hoped_flow, {child: up.hoped for child, up in ups.items()})
         if step.parent is not None:
-            leg = PassUp(kind="pass-up", step=step.parent_number, response=pack(response), tally=tally)
+            leg = PassUp(
+                kind="pass-up",
+                step=step.parent_number,
+                response=pack(response),
+                tally=tally,
+                hoped=rounded(hoped, SURVEY_DIGITS),
+            )
             self._tell_parent(step, leg, now_s, then=PassDown)
             return
         word = self._leader.judge(tally, now_s)
         self._scale = self._leader.scale.factor
         if isinstance(word, GoOn):
-            self._pass_down(step, None, word.barrier, [0.0] * self._config.phases, now_s)
+            zeros = [0.0] * self._config.phases  # Nothing has a price at the source, and nothing moves it.
+            self._pass_down(step, Offer(values=3 * zeros, barrier=word.barrier, for_ratings=zeros), now_s)
         elif isinstance(word, Restart):
             self._restart(step, word, now_s)
         else:
             self._conclude(step, word, now_s)
 
-    def _pass_down(
-        self, step: _Step, offer: Vector | None, barrier: float, for_ratings: Vector, now_s: float
-    ) -> None:
-        offers = self._plan.solver.down(offer, barrier)
+    def _pass_down(self, step: _Step, offer: Offer, now_s: float) -> None:
+        offers = self._plan.solver.down(offer.values, offer.barrier)
+        hoped = self._plan.hope.down(offer.hoped, self._scale)
         self._has_passed = True
-        below_own_bus = self._plan.note_prices(for_ratings)
+        below_own_bus = self._plan.note_prices(offer.for_ratings)
         legs = {}
         for child, values in offers.items():
-            is_below = step.tree.node_of[child] == len(step.tree.nodes) - 1
-            part = rounded(below_own_bus if is_below else for_ratings, 3)
-            legs[child] = self._leg(
-                step, offer=Offer(values=rounded(values), barrier=barrier, for_ratings=part)
+            node = step.tree.node_of[child]
+            is_below = node == len(step.tree.nodes) - 1
+            onward = Offer(
+                values=rounded(values),
+                barrier=offer.barrier,
+                for_ratings=rounded(below_own_bus if is_below else offer.for_ratings, 3),
+                hoped=rounded(hoped[node], SURVEY_DIGITS),
             )
+            legs[child] = self._leg(step, offer=onward)
         self._tell_children(step, legs, now_s, then=PassUp)
 
     def _restart(self, step: _Step, restart: Restart, now_s: float) -> None:
@@ -226,6 +246,7 @@ class Newton(TreeController[LocalTree]):
             room=wire(tightest.room, 3) if tightest else policy.ROOM_MAX,
             tightest=tightest.kind if tightest else "voltage",
             worst=max(shortfalls, key=severity, default=None),
+            leans_on_hope=self._has_passed and plan.leans_on_hope,
             top_price=wire(plan.top_price, 3),
             curtailed_for=None if curtailed_for is None else wire(curtailed_for, 3),
             swing=wire(sum(shift * shifts.get(phase, 0.0) for phase, shift in before.items())),

@@ -46,7 +46,7 @@ class Leader:
         self._began_s, self._cut_off = now_s, cut_off
         self._laps = self._passes = 0
         self._room_share, self._margin_pu = 1.0, 0.0
-        self._spares = self._is_rescaled = False
+        self._spares = self._hedges = self._is_rescaled = False
 
     def start(self, *, stirred: bool, now_s: float) -> Start:
         self.pace.end_lap(now_s)
@@ -79,6 +79,9 @@ class Leader:
         self._has_solution = self._passes < PASSES_MAX
         self._has_aimed_inside &= self._start != "warm"
         has_time = periods + _PASSES_MIN * lap_s / self._period_s <= _VERY_LATE
+        if has_time and tally.leans_on_hope and tally.worst is None and not self._hedges:
+            self._hedges = True
+            return self._restart("lifted", hedge=True)
         if has_time and self._should_spare(tally):
             self._spares = True
             return self._restart("warm" if self._had_shortfall else "cold", tally.top_price)
@@ -100,11 +103,11 @@ class Leader:
         self._passes += 1
         return GoOn(wire(barrier_for(tally.progress), 3))
 
-    def _restart(self, start: Start, top_price: float = 0.0) -> Restart:
+    def _restart(self, start: Start, top_price: float = 0.0, *, hedge: bool = False) -> Restart:
         self._start, self._passes = start, 0
         margin_pu, self._margin_pu = 0.0 if top_price else self._margin_pu, 0.0
         self._has_aimed_inside |= margin_pu > 0
-        return Restart(start=start, margin_pu=margin_pu, top_price=top_price)
+        return Restart(start=start, margin_pu=margin_pu, top_price=top_price, hedge=hedge)
 
     def _landing_margin_pu(self, tally: Tally) -> float:
         """Only once for each violation, since one that stays is a shortfall, and needs no long move."""

@@ -41,6 +41,7 @@ class PassUp(Leg):
     kind: Literal["pass-up"]
     response: _Numbers  # See `pack`.
     tally: Tally  # Of the pass before.
+    hoped: _Numbers = Field(default_factory=list)  # The subtree's flow; see `Hope`.
 
 
 class Offer(Wire):
@@ -49,12 +50,14 @@ class Offer(Wire):
     values: _Numbers
     barrier: Size
     for_ratings: _Numbers  # The part of each phase's price of a kW that comes from metered ratings.
+    hoped: _Numbers = Field(default_factory=list)  # The rises where the child hangs; see `Hope`.
 
 
 class Restart(Wire):
     start: Start
     margin_pu: Annotated[float, Field(ge=0, le=LANDING_MAX_PU)] = 0.0  # To keep inside the band.
     top_price: Size = 0.0  # If given, the limits cannot be met: now spare those who do not bear on that.
+    hedge: bool = False  # Now hold the band also without the power that was hoped for.
 
 
 class Verdict(Wire):
@@ -90,9 +93,10 @@ def check_sizes(message: object, phases: int) -> None:
         case SurveyDown():
             fits = len(message.moved) == len(message.spare) == phases
         case PassUp():
-            fits = len(message.response) == size * (size + 5) // 2
+            fits = len(message.response) == size * (size + 5) // 2 and len(message.hoped) in (0, 2 * phases)
         case PassDown(offer=Offer() as offer, restart=None, verdict=None):
             fits = len(offer.values) == size and len(offer.for_ratings) == phases
+            fits &= len(offer.hoped) in (0, phases)
         case PassDown():
             fits = message.offer is None and (message.restart is None) != (message.verdict is None)
         case _:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from edge_agent._controllers.newton import policy
 from edge_agent._controllers.newton.cables import LocalTree, Vector
+from edge_agent._controllers.newton.hope import Hope
 from edge_agent._controllers.newton.messages import Restart, Verdict
 from edge_agent._controllers.newton.situation import Flow, Inverter, Situation, Voltage
 from edge_agent._controllers.newton.solver import Solver, Start
@@ -66,13 +67,14 @@ def standings(situation: Situation, leap: Leap, solver: Solver | None = None) ->
 
 
 class Plan:
-    """It solves the whole problem. If that has no solution, a second may spare some houses."""
+    """It solves the whole problem. Further solves may hedge it, or spare houses if it has no solution."""
 
     def __init__(
         self, tree: LocalTree, situation: Situation, leap: Leap, earlier: "Plan | None", *, leading: bool
     ) -> None:
         self.situation = self._posed = situation
         self.leap = leap
+        self.hope = Hope(tree, leading=leading)
         self.limited_for: LimitKind = "voltage"
         self._tree, self._leading = tree, leading
         self._earlier: dict[bool, Solver] = earlier._solvers if earlier else {}
@@ -97,6 +99,8 @@ class Plan:
 
     def restart(self, restart: Restart) -> None:
         self.keep_margin(restart.margin_pu)
+        if restart.hedge:
+            self.situation, self._posed = self._hedged(self.situation), self._hedged(self._posed)
         if restart.top_price and not self._spares:
             self._posed, self._spares = self._sparing(policy.BEARS * restart.top_price), True
         self.start(restart.start)
@@ -106,6 +110,21 @@ class Plan:
 
     def shifts_pu(self) -> dict[int, float]:
         return {phase: term.point[0] - term.voltage.v_pu for phase, term in self.solver.voltages.items()}
+
+    @property
+    def hoped_flow(self) -> Vector:
+        term, box = self.solver.inverter, self.situation.inverter
+        if term and box and (hoped_kw := policy.hoped_kw(box.p_kw, term.point[0], box.size_kw)):
+            return [power * share for power in (hoped_kw, 0.0) for share in box.shares]
+        return []
+
+    @property
+    def leans_on_hope(self) -> bool:
+        for phase, _, v_min_pu, v_max_pu, _ in self.situation.voltages:
+            v_pu, rise_pu = self.solver.voltages[phase].point[0], self.hope.rises_pu[phase]
+            if policy.leans_on_hope(v_max_pu - v_pu if rise_pu < 0 else v_pu - v_min_pu, abs(rise_pu)):
+                return True
+        return False
 
     @property
     def top_price(self) -> float:
@@ -155,6 +174,16 @@ class Plan:
         """Of a kW or of a kvar here, whichever is more."""
         offer = self.solver.offer
         return max(abs(offer[phase]), abs(offer[self._tree.phases + phase]))
+
+    def _hedged(self, situation: Situation) -> Situation:
+        voltages = (
+            own._replace(
+                v_min_pu=own.v_min_pu + policy.hedge_pu(self.hope.rises_pu[own.phase]),
+                v_max_pu=own.v_max_pu - policy.hedge_pu(-self.hope.rises_pu[own.phase]),
+            )
+            for own in situation.voltages
+        )
+        return situation._replace(voltages=tuple(voltages))
 
     def _sparing(self, bearing_price: float) -> Situation:
         """What bears on a broken limit stays as planned, and that limit is then given up."""

@@ -32,6 +32,9 @@ MARGIN_PU = 0.001
 _LANDING_SHARE = 0.03
 _LANDING_MIN_PU, LANDING_MAX_PU = 0.0005, 0.0018
 
+_HOPE_PU = 0.002  # How far past the band a voltage may be if power that a plan counts on does not come.
+_HOPE_PLAY_PU = 0.001  # Less than this beyond that is not worth another solve.
+
 BEARS = 0.1  # A house bears on a violation if its kW does this share of what the best placed one does.
 
 
@@ -78,6 +81,20 @@ def standing_limit_kw(p_kw: Values, top_kw: Values, size_kw: Values, spare_kw: V
     It lies a little above the output, unless the plan has counted on more than that already.
     """
     return _most(top_kw, p_kw + _most(_STANDING_MIN * size_kw, room * spare_kw))
+
+
+def hoped_kw(p_kw: Values, planned_kw: Values, size_kw: Values) -> Values:
+    """What a plan counts on that only the sun can grant."""
+    return (planned_kw - p_kw) * is_gaining(p_kw, planned_kw, size_kw)
+
+
+def hedge_pu(help_pu: Values) -> Values:
+    """How far to stay from an edge of the band, if hoped-for power would move the voltage so far from it."""
+    return _most(0.0, help_pu - _HOPE_PU)
+
+
+def leans_on_hope(headroom_pu: Values, help_pu: Values) -> Values:
+    return hedge_pu(help_pu) > _most(0.0, headroom_pu) + _HOPE_PLAY_PU
 
 
 def landing_margin_pu(violation_pu: float) -> float:

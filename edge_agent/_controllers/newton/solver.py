@@ -65,9 +65,9 @@ class Solver:
         self._pass = Pass(self._tree, self._rises, own, metered, children)
         return self._pass.response
 
-    def down(self, offer: Vector | None, barrier: float) -> dict[str, Vector]:
-        """`offer` is None at the leader, since nothing moves the source. Returns the offer to each child."""
-        self.offer, changes, offers = self._pass.down(offer or [0.0] * len(self.offer), barrier)
+    def down(self, offer: Vector, barrier: float) -> dict[str, Vector]:
+        """Returns the offer to each child."""
+        self.offer, changes, offers = self._pass.down(offer, barrier)
         if self.inverter:
             self.inverter.settle(self.offer, barrier)
         for voltage in self.voltages.values():

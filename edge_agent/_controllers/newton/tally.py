@@ -25,6 +25,7 @@ class Tally(Wire):
     room: Annotated[float, Field(ge=0, le=ROOM_MAX)] = ROOM_MAX  # How many leaps of the sun it could take.
     tightest: LimitKind = "voltage"
     worst: Shortfall | None = None
+    leans_on_hope: bool = False  # A voltage holds only if power comes that the sun may not grant.
     top_price: Size = 0.0
     curtailed_for: Size | None = None  # The lowest price of a kW at which any house is curtailed.
     # Its change of the voltages, projected on that of the step before, and the square of that one.
@@ -48,7 +49,7 @@ class Tally(Wire):
 
 _SUMS = "weight", "gap", "backlash", "swing", "swing_norm", "cross", "predicted", "measured"
 _MAXIMA = "top_price", "largest_pu"
-_FLAGS = "unsettled", "busy", "misfit"
+_FLAGS = "unsettled", "busy", "leans_on_hope", "misfit"
 
 
 def severity(shortfall: Shortfall) -> float:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_agent._controllers import newton
+from edge_agent._controllers import newton, problem
 from edge_agent._wire import LimitKind, Shortfall
 from plant_sim._physics import Floats, Mask
 from plant_sim._run.fast.newton.sampling import Box, Watched
@@ -67,7 +67,7 @@ class Standings:
 
 
 class Plan:
-    """It solves the whole problem. If that has no solution, a second may spare some houses."""
+    """It solves the whole problem. Further solves may hedge it, or spare houses if it has no solution."""
 
     def __init__(
         self, street: Street, box: Box, watched: Watched, leap: Leap, earlier: "Plan | None"
@@ -78,6 +78,7 @@ class Plan:
         self._earlier: dict[bool, Solver] = earlier._solvers if earlier else {}
         self._solvers: dict[bool, Solver] = {}  # By whether it spares.
         self._spares = False
+        self._hoped_pu = np.zeros(len(watched.v_pu))
 
     @property
     def solver(self) -> Solver:
@@ -97,9 +98,25 @@ class Plan:
 
     def restart(self, restart: "newton.messages.Restart") -> None:
         self.keep_margin(restart.margin_pu)
+        if restart.hedge:
+            box, posed = self._posed
+            self.watched, self._posed = self._hedged(self.watched), (box, self._hedged(posed))
         if restart.top_price and not self._spares:
             self._posed, self._spares = self._sparing(policy.BEARS * restart.top_price), True
         self.start(restart.start)
+
+    def note_hope(self, scale: float) -> None:
+        """On a pass's way up."""
+        box = self.box
+        planned_kw = np.minimum(np.maximum(self.solver.powers[0], box.low[0]), box.high[0])
+        hoped_kw = policy.hoped_kw(box.powers[0], planned_kw, box.units[0])
+        self._hoped_pu = self._street.rises[:, : len(hoped_kw)] @ hoped_kw * scale * problem.VOLTAGE_UNIT_PU
+
+    @property
+    def leans_on_hope(self) -> bool:
+        v_pu, own = self.solver.v_pu, self.watched
+        headroom_pu = np.where(self._hoped_pu < 0, own.v_max_pu - v_pu, v_pu - own.v_min_pu)
+        return bool(policy.leans_on_hope(headroom_pu, np.abs(self._hoped_pu)).any())
 
     def standings(self) -> Standings:
         return Standings(self.watched._replace(v_pu=self.solver.v_pu, flows=self.solver.flows), self.leap)
@@ -132,6 +149,12 @@ class Plan:
         has_arrived = verdict.idle & (np.abs(requested_kvar) <= rules.ARRIVED * box.units[1])
         strode_kvar = requested_kvar + verdict.stride * (q_kvar - requested_kvar)
         return np.where(has_arrived, 0, strode_kvar), np.where(is_limited, strode_kw, limit_kw)
+
+    def _hedged(self, watched: Watched) -> Watched:
+        return watched._replace(
+            v_min_pu=watched.v_min_pu + policy.hedge_pu(self._hoped_pu),
+            v_max_pu=watched.v_max_pu - policy.hedge_pu(-self._hoped_pu),
+        )
 
     def _sparing(self, bearing_price: float) -> tuple[Box, Watched]:
         """What bears on a broken limit stays as planned, and that limit is then given up."""

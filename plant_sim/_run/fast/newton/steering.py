@@ -78,6 +78,7 @@ class NewtonTree(Tree):
             if isinstance(word, Verdict):
                 return word, passes > 0
             if isinstance(word, newton.leader.GoOn):
+                plan.note_hope(self._leader.scale.factor)
                 plan.solver.take_pass(word.barrier, scale)
                 passes += 1
             else:
@@ -95,6 +96,7 @@ class NewtonTree(Tree):
             busy=is_acting or bool(limits.is_near.any()),
             room=limits.room,
             worst=worst,
+            leans_on_hope=plan.leans_on_hope,
             top_price=float(plan.prices.max()) if worst else 0.0,
             curtailed_for=plan.curtailed_for if worst else None,
             swing=float(before_pu @ (plan.solver.v_pu - plan.watched.v_pu)),
