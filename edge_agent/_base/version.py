@@ -1,3 +1,3 @@
 """A constant, since gateways run a bare copy of the package that has no metadata."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
