@@ -83,8 +83,9 @@ groups:
         annotations:
           summary: "{{ $labels.agent }} on {{ $labels.feeder }} is held {{ humanizePercentage $value }} under its peak"
 
+      # A lost broker is a problem at every agent, and has its own alerts above.
       - alert: PeervoltAgentReportsProblems
-        expr: peervolt_agent_problems > 0
+        expr: peervolt_agent_problems > 0 unless peervolt_agent_problems <= peervolt_agent_brokers_lost
         for: 10m
         labels: { severity: warning }
         annotations:

@@ -44,7 +44,12 @@ def concerns(feeder: Feeder) -> list[Concern]:
     for name, gateway in feeder.gateways.items():
         if (status := gateway.live) is None:
             continue
-        texts = [text for text in status.problems if not _is_echo(status.cause_of(text), silent_names)]
+        texts = [
+            text
+            for text in status.problems
+            if not _is_echo(status.cause_of(text), silent_names)
+            and not any(url in text for url in feeder.lost_brokers)  # That is no fault of this gateway.
+        ]
         if (status.step_age_s or 0) > _STALLED_PERIODS * (status.period_s or feeder.period_s):
             texts.append("completes no control steps")
         if feeder.planned and name not in feeder.planned:

@@ -2,6 +2,7 @@
 
 import logging
 from collections import defaultdict
+from collections.abc import Mapping
 from math import sqrt
 from statistics import median_low
 
@@ -35,6 +36,7 @@ class Feeder:
         self.gateways = self.roll.gateways
         self.points: dict[str, Point] = {}  # Only where the values are fresh.
         self.demo: DemoState | None = None  # Likewise.
+        self.lost_brokers: list[str] = []  # Spares that the dashboard cannot reach, or that no agent can.
         self.is_simulated = False
         self.history = History()
         self.now_s = now_s
@@ -70,6 +72,16 @@ class Feeder:
             if demo.boot != boot or event.number > number:
                 self._demo_event = demo.boot, event.number
                 self.note(event.text, ago_s=max(0, demo.time_s - event.time_s))
+
+    def review_brokers(self, own: Mapping[str, bool]) -> None:
+        """`own` says for each of the dashboard's brokers whether it is connected."""
+        seen = [one.live.brokers for one in self.gateways.values() if one.live and one.live.brokers]
+        lost = {url for url, is_up in own.items() if not is_up}
+        if len(seen) > 1:
+            lost |= {url for url in seen[0] if all(brokers.get(url) is False for brokers in seen)}
+        for url in sorted(lost.symmetric_difference(self.lost_brokers)):
+            self.note(f"{url} {'lost' if url in lost else 'back'}")
+        self.lost_brokers = sorted(lost)
 
     def note(self, text: str, *, ago_s: float = 0) -> None:
         self.history.events.append(Event(round(self.clock_s - ago_s, 2), text))

@@ -7,7 +7,7 @@ from edge_agent._wire import Shortfall
 from peervolt._dashboard.concerns import Level, concerns, silence_of
 from peervolt._dashboard.feeder import Feeder
 from peervolt._dashboard.watch import Watch
-from peervolt._dashboard.words import Unit, duration, listing
+from peervolt._dashboard.words import Unit, as_sentence, duration, listing
 from plant_sim._planning import CENTRAL
 
 _IDLE_KVAR = 0.05
@@ -22,7 +22,7 @@ class Verdict:
 
 def judge(watch: Watch, feeder: Feeder | None, *, per_unit: bool = False) -> Verdict:
     if not watch.connected:
-        why = "".join(f"{problem[:1].upper()}{problem[1:]}. " for problem in watch.problems)
+        why = "".join(f"{as_sentence(problem)} " for problem in watch.problems)
         if watch.lost_s is None:
             return Verdict("alarm" if why else "unknown", "No connection to the broker yet", why.strip())
         sentence = f"Broker lost for {duration(watch.now_s - watch.lost_s)}"
@@ -39,10 +39,15 @@ def judge(watch: Watch, feeder: Feeder | None, *, per_unit: bool = False) -> Ver
         sentence = f"No word from the broker for {duration(watch.now_s - watch.broker_s)}"
         return Verdict("warning", sentence, "It may be stuck, or the agents may have stopped. Asking it.")
     verdict = _judge_feeder(feeder, Unit(None if per_unit else feeder.nominal_v))
-    if lost := [url for url, is_up in watch.brokers.items() if not is_up]:
-        detail = f"The dashboard has lost {listing(lost)}. {verdict.detail}"
-        return replace(verdict, level="warning" if verdict.level == "good" else verdict.level, detail=detail)
-    return verdict
+    return _with_lost_brokers(verdict, feeder.lost_brokers) if feeder.lost_brokers else verdict
+
+
+def _with_lost_brokers(verdict: Verdict, urls: list[str]) -> Verdict:
+    detail = f"No connection to {listing(urls)}; another broker carries on. {verdict.detail}"
+    if verdict.level != "good":
+        return replace(verdict, detail=detail)
+    lost = "a broker is lost" if len(urls) == 1 else f"{len(urls)} brokers are lost"
+    return Verdict("warning", f"{verdict.sentence}, but {lost}", detail)
 
 
 def _judge_feeder(feeder: Feeder, unit: Unit) -> Verdict:

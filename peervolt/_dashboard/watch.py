@@ -12,6 +12,8 @@ from plant_sim._model import INVERTERS_MAX, Scenario
 FEEDERS_MAX = 50
 AGENTS_MAX = INVERTERS_MAX  # Over all feeders.
 
+_SPARES_WAIT_S = 2  # Connections to several brokers do not open in the same instant.
+
 
 class Watch:
     """With a scenario it watches that feeder, and without one every feeder that it hears of."""
@@ -73,6 +75,8 @@ class Watch:
         self.now_s, self.broker_s = now_s, broker_s
         for name, feeder in list(self.feeders.items()):
             feeder.advance(now_s, self.connected_s, broker_s)
+            if self.connected_s is not None and now_s - self.connected_s >= _SPARES_WAIT_S:
+                feeder.review_brokers(self.brokers)
             if not (feeder.gateways or feeder.scenario or feeder.demo):
                 del self.feeders[name]
 

@@ -19,6 +19,12 @@ class Unit(NamedTuple):
         return self.voltage(by_pu) if by_pu >= least_pu else f"under {self.voltage(least_pu)}"
 
 
+def as_sentence(problem: str) -> str:
+    starts_with_url = "://" in problem.partition(" ")[0]
+    text = problem if starts_with_url else problem[:1].upper() + problem[1:]
+    return text if text.endswith("?") else f"{text}."
+
+
 def listing(names: Sequence[str]) -> str:
     if len(names) > _NAMED_MAX:
         return f"{', '.join(names[: _NAMED_MAX - 1])} and {len(names) - _NAMED_MAX + 1} more"

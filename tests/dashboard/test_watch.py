@@ -82,12 +82,42 @@ def test_a_stuck_broker_is_not_blamed_on_agents_and_the_feeder_stays_simulated()
     assert observer.verdict.sentence.startswith("a and b silent")
 
 
-def test_a_lost_spare_is_a_warning():
+ONE, TWO = "mqtt://one:1883", "mqtt://two:1883"
+WITHOUT_TWO = {"brokers": {ONE: True, TWO: False}, "problems": [f"{TWO} has stopped answering"]}
+
+
+@pytest.mark.parametrize(
+    ("own", "complaining"),
+    [({ONE: True, TWO: False}, "a"), ({ONE: True}, "ab")],
+    ids=["the dashboard misses it", "every agent misses it"],
+)
+def test_a_lost_spare_is_a_warning_that_blames_no_agent(own, complaining):
     observer = Observer()
-    observer.hear("a")
-    observer.watch.brokers = {"mqtt://one:1883": True, "mqtt://two:1883": False}
-    assert (observer.verdict.level, observer.verdict.sentence) == ("warning", "In band")
-    assert observer.verdict.detail.startswith("The dashboard has lost mqtt://two:1883.")
+    observer.wait(5)
+    observer.watch.brokers = own
+    for name in "ab":
+        observer.hear(name, **WITHOUT_TWO if name in complaining else {})
+    assert (observer.verdict.level, observer.verdict.sentence) == ("warning", "In band, but a broker is lost")
+    assert TWO in observer.verdict.detail and observer.concerns == []
+    assert events(observer) == [f"{TWO} lost"]
+
+
+def test_an_agent_that_alone_misses_a_broker_needs_attention():
+    observer = Observer()
+    observer.wait(5)
+    observer.watch.brokers = {ONE: True, TWO: True}
+    observer.hear("a", **WITHOUT_TWO)
+    observer.hear("b", brokers=observer.watch.brokers)
+    assert observer.verdict.sentence == "In band, but a needs attention"
+
+
+def test_the_reasons_for_having_no_broker_read_as_sentences():
+    observer = Observer()
+    observer.broker(False)
+    observer.watch.problems = [f"{ONE} has stopped answering", f"nothing listens at {TWO}: is it running?"]
+    assert observer.verdict.detail.startswith(
+        f"{ONE} has stopped answering. Nothing listens at {TWO}: is it running? Nothing below"
+    )
 
 
 def test_a_plant_that_has_stopped_is_not_believed():

@@ -125,3 +125,4 @@ def test_each_broker_admits_the_gateways_and_announces_the_retired_so_that_nobod
         flags = [f"--broker={urls[auth == 'password']}", "--username=plant", "--ca-file=ca.crt", "--wait=2"]
         with Process(out / "clients/plant", "plant_sim", "run", "syslab", *flags, *files) as plant:
             plant.wait_for("starting without pv1, battery,")
+            assert "pv2 is retired" in plant.output and "ACL" not in plant.output

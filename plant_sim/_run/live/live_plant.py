@@ -26,6 +26,7 @@ from plant_sim._run.live.terminals import BrokerTerminals, Terminals
 
 _WAITING_TICK = 0.5  # In periods: enough to keep readings fresh while agents start.
 _GLANCE_S = 0.05
+_RETAINED_WAIT_S = 0.3  # For the broker to say who is retired, before anything is published to them.
 
 _log = logging.getLogger(__name__)
 
@@ -70,7 +71,9 @@ class LivePlant:
         self._origin_s = self._due_s = monotonic()
         self._connection = Connection(broker, self._topics.client_id("plant"), retry_s_max=0.25)
         self._on_broker = terminals is None
-        self._terminals = terminals or BrokerTerminals(self._topics, self._names, self._connection)
+        self._terminals = terminals or BrokerTerminals(
+            self._topics, self._names, self._connection, self._roster.retired
+        )
         self._status_names = {self._topics.status(name): name for name in self._names}
         self._connection.watch(f"{self._topics.root}/status/+", self._on_status)
         self._connection.subscribe(self._topics.demo_command, self._on_command)
@@ -86,6 +89,7 @@ class LivePlant:
     def gather(self, limit_s: float, progress: Callable[[int], None] | None = None) -> list[str]:
         """Wait for the agents, and return those that have not come. `progress` hears how many have."""
         end_s, plant = monotonic() + limit_s, self._director.plant
+        self._due_s = monotonic() + _RETAINED_WAIT_S
         while not self._stop.asked:
             if monotonic() >= self._due_s:
                 self._due_s = monotonic() + _WAITING_TICK * self._scenario.control.period_s / self._speed
@@ -260,6 +264,8 @@ class LivePlant:
         status = Status.decode(payload)
         if retained and status.online:
             return  # It may be from an agent that is long gone.
+        if status.retired and name not in self._roster.retired:
+            _log.info(f"agent {name} is retired: nobody measures or holds the voltage there")
         self._roster.hear(name, status, self._clock_s())
         if status.online and not isclose(status.speed or 1, self._speed):
             text = f"agent {name} runs at speed {status.speed or 1:g}, and the plant at {self._speed:g}"

@@ -1,6 +1,6 @@
 """How agents reach the live plant's inverters: through the broker, or over SunSpec."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import partial
 from typing import Protocol
 
@@ -17,15 +17,21 @@ class Terminals(Protocol):
 
 
 class BrokerTerminals:
-    def __init__(self, topics: Topics, names: Sequence[str], connection: Connection) -> None:
+    def __init__(
+        self, topics: Topics, names: Sequence[str], connection: Connection, retired: Container[str]
+    ) -> None:
+        """The broker's ACL has no topics for those in `retired`, which its owner keeps up to date."""
         self._connection = connection
-        self._measurement_topics = [topics.measurement(name) for name in names]
+        self._retired = retired
+        self._measurement_topics = {name: topics.measurement(name) for name in names}
         self._setpoints: dict[int, SetpointMessage] = {}
         for index, name in enumerate(names):
             connection.subscribe(topics.setpoint(name), partial(self._on_setpoint, index))
 
     def update(self, readings: Sequence[Reading], now_s: float) -> None:
-        for topic, reading in zip(self._measurement_topics, readings, strict=True):
+        for (name, topic), reading in zip(self._measurement_topics.items(), readings, strict=True):
+            if name in self._retired:
+                continue
             measured = Measurement(
                 v_pu=reading.v_pu,
                 p_kw=reading.p_kw,
