@@ -5,6 +5,7 @@ The standard library's pools cannot stop work that has begun, and one process th
 
 import multiprocessing
 import os
+import pickle
 import signal
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -82,7 +83,7 @@ class _Worker:
     def listen(self, on_step: Callable[[], object]) -> list[Any]:
         """Takes one message. The list holds the task's outcome, once there is one."""
         try:
-            steps, *outcome = self.pipe.recv()
+            steps, *outcome = _receive(self.pipe)
         except (EOFError, OSError):
             self.end()
             return [
@@ -98,13 +99,27 @@ class _Worker:
         self.pipe.close()
 
 
+def _send(pipe: Connection, message: object) -> None:
+    """Arrays go one by one. In a single pickle, a year's results would stand twice in either process."""
+    arrays: list[pickle.PickleBuffer] = []
+    rest = pickle.dumps(message, protocol=5, buffer_callback=arrays.append)
+    pipe.send((rest, len(arrays)))
+    for array in arrays:
+        pipe.send_bytes(array.raw())
+
+
+def _receive(pipe: Connection) -> Any:
+    rest, count = pipe.recv()
+    return pickle.loads(rest, buffers=[pipe.recv_bytes() for _ in range(count)])
+
+
 def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which ends this process.
     steps, told_s = 0, 0.0
 
     def tell(*outcome: object) -> None:
         nonlocal steps, told_s
-        pipe.send((steps, *outcome))
+        _send(pipe, (steps, *outcome))
         steps, told_s = 0, time.monotonic()
 
     def on_step() -> None:

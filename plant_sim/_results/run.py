@@ -1,6 +1,6 @@
 """A run in memory: the plant's true values at each step, and their summary."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,6 +25,11 @@ def step_count(scenario: Scenario) -> int:
 def excess_pu(scenario: Scenario, v_pu: Values, v_low_pu: Values | None = None) -> Values:
     """How far each place is outside the band. Inside, it is the distance to the edge, negated."""
     return np.maximum(v_pu - scenario.v_max_pu, scenario.v_min_pu - (v_pu if v_low_pu is None else v_low_pu))
+
+
+def _blocks(first: int, end: int) -> Iterator[slice]:
+    """A few steps at a time, so that working on a year needs no copy of its results."""
+    return (slice(start, min(start + _BLOCK_STEPS, end)) for start in range(first, end, _BLOCK_STEPS))
 
 
 def _left_out() -> Any:
@@ -103,7 +108,7 @@ class Run:
     @property
     def curtailed_kwh(self) -> Values:
         """By inverter: what it lost to limits, to vars at its rating, and to trips."""
-        return self._energies(lambda steps: np.maximum(self.available_kw[steps] - self.p_kw[steps], 0))
+        return self._energies(self.lost_kw)
 
     @property
     def curtailed_shares(self) -> Values:
@@ -111,17 +116,39 @@ class Run:
         available_kwh = self.available_kwh
         return self.curtailed_kwh / np.where(available_kwh > 0, available_kwh, np.inf)
 
+    @property
+    def reactive_kvarh(self) -> Values:
+        """By inverter, of either sign."""
+        return self._energies(lambda steps: np.abs(self.q_kvar[steps]))
+
+    @property
+    def outside_band_s(self) -> Values:
+        """By inverter."""
+        return self._integral_of(
+            lambda steps: excess_pu(self.scenario, self.v_pu[steps], self.v_low_pu[steps]) > BAND_TOLERANCE_PU
+        )
+
+    def lost_kw(self, steps: slice) -> Values:
+        """What the sun offers and an inverter does not deliver."""
+        return np.maximum(self.available_kw[steps] - self.p_kw[steps], 0)
+
+    def by_step(self, values_at: Callable[[slice], Values]) -> Values:
+        """`values_at` for all the steps."""
+        return np.concatenate([values_at(steps) for steps in _blocks(0, len(self.time_s))])
+
     def integral(self, values: NDArray[Any]) -> Values:
         """Sum over time, in seconds, from the start of control. Each step stands for the period after it."""
         total: Values = values[self.start_step : -1].sum(axis=0) * self.scenario.control.period_s
         return total
 
     def _energies(self, powers_at: Callable[[slice], Values]) -> Values:
-        """`integral` in hours, a block of steps at a time, so that a year needs no copy of its results."""
-        last, total = len(self.time_s) - 1, np.zeros(self.p_kw.shape[1])
-        for first in range(self.start_step, last, _BLOCK_STEPS):
-            total += powers_at(slice(first, min(first + _BLOCK_STEPS, last))).sum(axis=0)
-        return total * self.scenario.control.period_s / 3600
+        return self._integral_of(powers_at) / 3600
+
+    def _integral_of(self, values_at: Callable[[slice], NDArray[Any]]) -> Values:
+        total = np.zeros(self.p_kw.shape[1])
+        for steps in _blocks(self.start_step, len(self.time_s) - 1):
+            total += values_at(steps).sum(axis=0)
+        return total * self.scenario.control.period_s
 
     def loading_max(self, *, transformers: bool) -> float | None:
         """The highest current in any rated cable or transformer, as a share of its rating."""
@@ -153,7 +180,7 @@ class Run:
             "inverter_v_min_pu": float(self.v_low_pu[self.controlled].min()),
             "bus_v_max_pu": float(self.bus_v_max_pu[self.controlled].max()),
             "bus_v_min_pu": float(self.bus_v_min_pu[self.controlled].min()),
-            "reactive_kvarh": float(self._energies(lambda steps: np.abs(self.q_kvar[steps])).sum()),
+            "reactive_kvarh": float(self.reactive_kvarh.sum()),
             "losses_kwh": float(self.integral(self.losses_kw)) / 3600,
             "cable_loading_max": self.loading_max(transformers=False),
             "transformer_loading_max": self.loading_max(transformers=True),

@@ -233,12 +233,12 @@ def test_fast_is_suggested_for_a_long_run_that_can_use_it(peervolt, monkeypatch,
 
 
 def test_on_evening_the_report_says_what_droop_spends_and_its_links_lead_to_files(peervolt, tmp_path):
-    chosen = "--controller", "droop", "--controller", "sweep"
+    chosen = "--controller", "droop", "--controller", "sweep", "--controller", "newton"
     assert peervolt("compare", "evening", "--fast", *chosen, "--out", ".")[0] == 0
     droop, sweep = (_summary(tmp_path / name)["reactive_kvarh"] for name in ("droop", "sweep"))
     opening = (tmp_path / "report.html").read_text().partition("</dl>")[0]
     assert f"droop:paper holds the limits too, but spends {droop / sweep:.1f} times" in opening
-    for folder, count in ((tmp_path, 7), (tmp_path / "sweep", 2)):
+    for folder, count in ((tmp_path, 10), (tmp_path / "sweep", 2)):
         page = (folder / "report.html").read_text()
         assert [(folder / link).is_file() for link in re.findall('href="(.*?)"', page)] == [True] * count
         assert "peervolt compare evening --fast --controller droop --controller sweep" in page

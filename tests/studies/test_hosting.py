@@ -92,6 +92,12 @@ def test_a_feeder_that_needs_some_pv_to_hold_still_has_a_capacity(hosted):
     assert answer["hosted_kw"] == _just_under(60 + kw_at(TOP_PU))
 
 
+def test_loads_that_feed_in_are_not_scaled_and_a_note_says_so(hosted, tmp_path):
+    answer = hosted("none", loads=[{"name": "old-roof", "bus": "home", "p_kw": -8}])
+    assert answer["hosted_kw"] == _just_under(kw_at(TOP_PU) - 8)
+    assert "on top of 8.0 kW" in found(tmp_path)[0]["notes"][0]
+
+
 def test_a_feeder_that_never_holds_hosts_nothing(hosted):
     answer = hosted("none", "--set", "grid.source_pu=1.06")
     assert answer["pv_scale"] == 0 and answer["limited_by"].endswith("even without PV")

@@ -1,4 +1,5 @@
 import re
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -33,13 +34,20 @@ def test_any_data_gets_an_axis_with_distinct_labels(values):
 
 
 @pytest.mark.parametrize(
-    ("seconds", "text"), [(0.05, "0.05 s"), (650, "10 min 50 s"), (3599.7, "1 h"), (47_100, "13 h 5 min")]
+    ("seconds", "text"),
+    [
+        (0.05, "0.05 s"),
+        (650, "10 min 50 s"),
+        (3599.7, "1 h"),
+        (47_100, "13 h 5 min"),
+        (864_900, "10 d 15 min"),
+    ],
 )
 def test_durations(seconds, text):
     assert duration(seconds) == text
 
 
-def test_a_noisy_day_of_a_hundred_inverters_is_small_and_needs_no_network(tmp_path):
+def test_a_noisy_day_of_a_hundred_inverters_is_small_and_needs_no_network_and_little_memory(tmp_path):
     run = simulate(pressed(random_tables(1, 100) | {"duration_s": 20, "control": {"controller": "central"}}))
     steps, rng = 8641, np.random.default_rng(0)
     by_step = (
@@ -54,8 +62,13 @@ def test_a_noisy_day_of_a_hundred_inverters_is_small_and_needs_no_network(tmp_pa
     )
     day = {name: getattr(run, name)[rng.integers(0, 3, steps)] for name in by_step}
     run = replace(run, time_s=np.arange(steps) * 10.0, modes=run.modes[-1:] * steps, **day)
-    write_report(tmp_path / "report.html", assess([run]))
+    assessments = assess([run])
+    tracemalloc.start()
+    write_report(tmp_path / "report.html", assessments)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
     page = (tmp_path / "report.html").read_text()
+    assert peak < run.v_pu.nbytes / 2
     assert len(page) < 250_000
     assert not re.search(r"https?:|src=|url\(|\bnan\b", page)
 
@@ -103,7 +116,8 @@ def test_ten_minute_means_are_those_of_the_voltage_second_by_second(period_s):
     v_pu = np.random.default_rng(0).uniform(0.9, 1.1, 1 + 3600 // period_s)
     by_second = np.repeat(v_pu[:-1], period_s)
     expected = by_second[: len(by_second) // 600 * 600].reshape(-1, 600).mean(axis=1)
-    assert ten_minute_means(_with_voltages(v_pu, period_s)).high_pu[:, 0] == pytest.approx(expected)
+    means = ten_minute_means(_with_voltages(v_pu, period_s))
+    assert (means.highest_pu[0], means.lowest_pu[0]) == pytest.approx((expected.max(), expected.min()))
 
 
 @pytest.mark.parametrize(

@@ -33,6 +33,10 @@ def read_feeder(
     steady = [one.name for one in scenario.inverters if one.p_kw > 0 and one.p_profile is None]
     if scenario.profiles and steady:
         notes.append(f"these follow no profile, so their sun shines in full at every hour: {some(steady)}")
+    if feeding := [load for load in scenario.loads if load.p_kw < 0]:
+        names = some([load.name for load in feeding])
+        fed_kw = -sum(load.p_kw for load in feeding)
+        notes.append(f"what it hosts comes on top of {fed_kw:,.1f} kW that these loads feed in: {names}")
     if (scenario.events, scenario.imperfections) != (loaded.events, loaded.imperfections):
         notes.append("noise, lags and faults of links and gateways play no part")
     return Feeder(

@@ -12,7 +12,7 @@ from peervolt._study.report.page import Cell, Row, Table
 from plant_sim._results import replacing, spreadsheet_text, write_json
 
 FILES = ("hosting.json", "hosting.csv")
-_ANSWER_COLUMNS = ("pv_scale", "hosted_kw", "limited_by", "curtailed_share", "settled")
+_ANSWER_COLUMNS = ("pv_scale", "hosted_kw", "limited_by", "curtailed_share", "settled", "curve")
 
 
 @dataclass(slots=True)

@@ -37,10 +37,9 @@ def _group(heading: str, rows: Sequence[Row]) -> list[Row]:
 
 
 def _extreme(run: Run, v_pu: Values, pick: Callable[[Values], Any]) -> Cell:
-    """`v_pu` is by time and inverter."""
-    row, index = divmod(int(pick(v_pu)), v_pu.shape[1])
-    scenario = run.scenario
-    return cells.voltage(scenario, v_pu[row, index], base_v(scenario, scenario.inverters[index].bus))
+    """`v_pu` is by inverter."""
+    scenario, index = run.scenario, int(pick(v_pu))
+    return cells.voltage(scenario, v_pu[index], base_v(scenario, scenario.inverters[index].bus))
 
 
 def _voltage_rows(runs: Sequence[Run]) -> list[Row]:
@@ -59,10 +58,8 @@ def _voltage_rows(runs: Sequence[Run]) -> list[Row]:
         Row("Voltage, p.u."),
         Row("Time outside the band", [cells.duration(summary["outside_band_s"]) for summary in summaries]),
         *([] if scenario.profiles or scenario.events else [settling]),  # Else it dates the last change.
-        Row("Highest at an inverter", [_extreme(run, run.v_pu[run.controlled], np.argmax) for run in runs]),
-        Row(
-            "Lowest at an inverter", [_extreme(run, run.v_low_pu[run.controlled], np.argmin) for run in runs]
-        ),
+        Row("Highest at an inverter", [_extreme(run, measures.highest_pu(run), np.argmax) for run in runs]),
+        Row("Lowest at an inverter", [_extreme(run, measures.lowest_pu(run), np.argmin) for run in runs]),
         Row("Highest at any bus", at_any_bus("bus_v_max_pu")),
         Row("Lowest at any bus", at_any_bus("bus_v_min_pu")),
     ]
@@ -72,8 +69,8 @@ def _mean_rows(runs: Sequence[Run]) -> list[Row]:
     pairs = [(run, means) for run in runs if (means := measures.ten_minute_means(run))]
     met = [means.meet_en_50160 for _, means in pairs]
     rows = [
-        *_row("Highest mean", [_extreme(run, means.high_pu, np.argmax) for run, means in pairs]),
-        *_row("Lowest mean", [_extreme(run, means.low_pu, np.argmin) for run, means in pairs]),
+        *_row("Highest mean", [_extreme(run, means.highest_pu, np.argmax) for run, means in pairs]),
+        *_row("Lowest mean", [_extreme(run, means.lowest_pu, np.argmin) for run, means in pairs]),
         *_row("Within EN 50160", met, lambda is_met: Cell("yes" if is_met else "no", not is_met)),
     ]
     return _group("Ten-minute means, p.u.", rows)
@@ -99,7 +96,7 @@ def _energy_rows(runs: Sequence[Run]) -> list[Row]:
         *(lost if measures.may_lose_energy(scenario) else []),
         *([Row("Trips", [Cell(f"{run.trips.sum():,}") for run in runs])] if scenario.trip_pu else []),
         Row("Lost in the grid, kWh", [cells.amount(measures.losses_kwh(run)) for run in runs]),
-        Row("Reactive energy, kvarh", [cells.amount(measures.reactive_kvarh(run).sum()) for run in runs]),
+        Row("Reactive energy, kvarh", [cells.amount(run.reactive_kvarh.sum()) for run in runs]),
     ]
 
 

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 from edge_agent._base import printable
-from peervolt._study.report.measures import kind_of
+from peervolt._study.report.measures import kind_of, label
 from peervolt._study.report.page import Answer
 from peervolt._study.report.words import band_in_volts, base_v, counted, duration, volts
 from plant_sim._model import Scenario
 from plant_sim._planning import local_curve
 from plant_sim._results import Run
+
+_CENTRAL = "One computer reads and sets every inverter, as a yardstick"
 
 
 def inputs(runs: Sequence[Run], given: str, notes: Sequence[str]) -> list[Answer]:
@@ -62,6 +64,14 @@ def _timing(scenario: Scenario) -> str:
     return (
         f"{duration(scenario.duration_s)} in steps of {duration(control.period_s)}, with "
         f"{counted(len(scenario.events), 'event')}. Control starts at {duration(control.start_s)}."
+    )
+
+
+def choices(runs: Sequence[Run]) -> Answer:
+    """What the controllers' names stand for."""
+    kinds = [(run, kind_of(run.controller)) for run in runs]
+    return Answer(
+        "What the names mean", [f"{label(run)}: {kind.summary if kind else _CENTRAL}." for run, kind in kinds]
     )
 
 

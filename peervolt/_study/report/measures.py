@@ -25,16 +25,17 @@ class Standing(NamedTuple):
 
 
 class Means(NamedTuple):
-    """Ten-minute means of each inverter's highest and lowest phase, by interval and inverter."""
+    """The ten-minute means of each inverter's highest and lowest phase."""
 
-    high_pu: Values
-    low_pu: Values
+    highest_pu: Values
+    lowest_pu: Values
+    high_enough_share: Values  # Of those on its lowest phase: not more than 10 % under nominal.
 
     @property
     def meet_en_50160(self) -> bool:
         """At every inverter, 95 % are within 10 % of nominal, and all within +10 % and -15 %."""
-        are_all_within = self.high_pu.max() <= 1.10 and self.low_pu.min() >= 0.85
-        return bool(are_all_within and (self.low_pu >= 0.90).mean(axis=0).min() >= 0.95)
+        are_all_within = self.highest_pu.max() <= 1.10 and self.lowest_pu.min() >= 0.85
+        return bool(are_all_within and self.high_enough_share.min() >= 0.95)
 
 
 def kind_of(controller: str) -> ControllerKind | None:
@@ -72,9 +73,15 @@ def lost_share(run: Run) -> float:
     return float(run.curtailed_kwh.sum() / (run.available_kwh.sum() or np.inf))
 
 
-def reactive_kvarh(run: Run) -> Values:
-    """By inverter."""
-    return run.integral(np.abs(run.q_kvar)) / 3600
+def highest_pu(run: Run) -> Values:
+    """By inverter, under control."""
+    highest: Values = run.v_pu[run.controlled].max(axis=0)
+    return highest
+
+
+def lowest_pu(run: Run) -> Values:
+    lowest: Values = run.v_low_pu[run.controlled].min(axis=0)
+    return lowest
 
 
 def losses_kwh(run: Run) -> float:
@@ -116,8 +123,13 @@ def ten_minute_means(run: Run) -> Means | None:
 
     def means(v_pu: Values) -> Values:
         # The sum up to each interval's edge, which may lie inside a step.
-        sums = v_pu.cumsum(axis=0)[steps] - (1 - part[:, None]) * v_pu[steps]
-        by_interval: Values = np.diff(sums, axis=0) / steps_in_one
+        sums = v_pu.cumsum()[steps] - (1 - part) * v_pu[steps]
+        by_interval: Values = np.diff(sums) / steps_in_one
         return by_interval
 
-    return Means(means(run.v_pu[run.start_step :]), means(run.v_low_pu[run.start_step :]))
+    def of_one(inverter: int) -> tuple[float, float, float]:
+        high_pu, low_pu = (means(v_pu[run.start_step :, inverter]) for v_pu in (run.v_pu, run.v_low_pu))
+        return high_pu.max(), low_pu.min(), (low_pu >= 0.90).mean()
+
+    # One by one, since all of a year's means are larger than its results.
+    return Means(*np.array([of_one(inverter) for inverter in range(run.v_pu.shape[1])]).T)

@@ -20,16 +20,16 @@ from plant_sim._planning import BASE_KVA, CENTRAL
 from plant_sim._results import Run
 
 _NAMED_OF_MANY = 2
+_TIME_UNITS = (86_400, "days"), (3600, "h"), (60, "min")
 _DISTANCE = f"Impedance from the source, p.u. on {BASE_KVA} kVA"
 # The most able of the agents' controllers come first, so they get the strongest colours.
 _CONTROLLER_COLOURS: dict[str, int] = {
-    name: colour for colour, name in enumerate([*filter(is_control, reversed(CONTROLLERS)), CENTRAL])
-}
+    name: colour for colour, name in enumerate(filter(is_control, reversed(CONTROLLERS)))
+} | {CENTRAL: 6}  # It is dashed, so a reddish one would pass for a limit.
 
 
 def time_axis(run: Run) -> tuple[Floats, str]:
-    end_s = run.time_s[-1]
-    seconds, unit = (3600, "h") if end_s > 3 * 3600 else (60, "min") if end_s > 300 else (1, "s")
+    seconds, unit = next((unit for unit in _TIME_UNITS if run.time_s[-1] > 4 * unit[0]), (1, "s"))
     return run.time_s / seconds, f"Time, {unit}"
 
 
@@ -76,7 +76,7 @@ def voltage_chart(
 
 def inverters_chart(run: Run, title: str, values: Floats) -> Chart:
     """`values` are by step and inverter. Of many inverters, those with the largest are named."""
-    largest = np.argsort(-np.abs(values).sum(axis=0))[:_NAMED_OF_MANY].tolist()
+    largest = np.argsort([-np.abs(own).sum() for own in values.T])[:_NAMED_OF_MANY].tolist()
     return Chart(title, time_axis(run)[1], _by_inverter(run, values, largest), y_reach=[0])
 
 
@@ -131,7 +131,7 @@ def loss_charts(runs: Sequence[Run]) -> list[Chart]:
         _side_by_side(
             runs,
             "Power that the houses lose, kW",
-            lambda run: (run.available_kw - run.p_kw).clip(0).sum(axis=1),
+            lambda run: run.by_step(lambda steps: run.lost_kw(steps).sum(axis=1)),
         ),
         Chart("Energy lost by each house, %", "Houses, the worst first", by_house, y_reach=[0]),
     ]
@@ -170,7 +170,7 @@ def _by_inverter(run: Run, values: Floats, notable: Sequence[int | np.intp]) -> 
         return [Series(name, time, values[:, index], index) for index, name in enumerate(names)]
     return [
         Series(f"all {len(names)}", time, [values.min(axis=1), values.max(axis=1)], 0, "area"),
-        Series("median", time, np.median(values, axis=1), 0),
+        Series("median", time, run.by_step(lambda steps: np.median(values[steps], axis=1)), 0),
         *(
             Series(names[index], time, values[:, index], 1 + rank)
             for rank, index in enumerate(dict.fromkeys(notable))

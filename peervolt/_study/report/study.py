@@ -10,7 +10,7 @@ from peervolt._study.report import houses, plots
 from peervolt._study.report.chart import Chart
 from peervolt._study.report.feeder_map import Drawing, map_key
 from peervolt._study.report.figures import figures_table
-from peervolt._study.report.inputs import inputs
+from peervolt._study.report.inputs import choices, inputs
 from peervolt._study.report.measures import is_control, is_local, label
 from peervolt._study.report.page import Answer, Link, Section, write_page
 from peervolt._study.report.verdict import verdict
@@ -42,7 +42,7 @@ def write_report(
     scenario, is_single = runs[0].scenario, len(runs) == 1
     house_tables = [houses.houses_table(runs[0])] if is_single else houses.houses_side_by_side(runs)
     sections = [
-        Section("", answers=verdict(assessments)),
+        Section("", answers=[*verdict(assessments), choices(runs)]),
         *_feeder(assessments),
         Section("Figures", _HOW_TO_READ, [figures_table(assessments)]),
         *(_one_run(assessments[0]) if is_single else _side_by_side(assessments)),

@@ -9,7 +9,6 @@ from peervolt._study.report.measures import (
     losses_kwh,
     lost_share,
     most_loaded,
-    reactive_kvarh,
     standing,
     ten_minute_means,
     worst_loading,
@@ -119,7 +118,7 @@ def _with(run: Run) -> str:
 
 
 def _cost(run: Run) -> str:
-    inverters, shares, kvarh = run.scenario.inverters, run.curtailed_shares, reactive_kvarh(run)
+    inverters, shares, kvarh = run.scenario.inverters, run.curtailed_shares, run.reactive_kvarh
     parts = ["houses lose nothing"]
     if round(lost_kwh := run.curtailed_kwh.sum(), 2) or round(shares.max(), 3):
         worst = int(shares.argmax())

@@ -7,9 +7,14 @@ from statistics import mode
 from plant_sim._model import Scenario
 from plant_sim._optimum import Breach
 
+_DAYS_FROM_S = 48 * 3600
+
 
 def duration(seconds: float) -> str:
-    """Such as `40 s`, `10 min 50 s` or `13 h 5 min`."""
+    """Such as `40 s`, `10 min 50 s`, `13 h 5 min` or `171 d 12 h 15 min`."""
+    if seconds > _DAYS_FROM_S:
+        days, minutes = divmod(round(seconds / 60), 24 * 60)
+        return f"{days} d {duration(60 * minutes)}" if minutes else f"{days} d"
     if seconds < 120:
         return f"{seconds:.4g} s"
     if round(seconds) < 3600:

@@ -9,7 +9,6 @@ from peervolt._study.report.measures import (
     label,
     losses_kwh,
     lost_share,
-    reactive_kvarh,
     standing,
 )
 from peervolt._study.report.words import amount, duration, percent
@@ -19,17 +18,19 @@ from plant_sim._results import Run
 _SHARE_OF_ALL_ENERGY = 0.01
 _SHARE_AT_THE_WORST_HOUSE = 0.05
 _REACTIVE_RATIO = 1.5
+_SAME_WASTE_RATIO = 1.02  # Within it, the reactive energy decides.
 
 
 def best_coordinated(runs: Sequence[Run]) -> Run | None:
     """The one that holds the limits and wastes least. If none holds, the one that breaks them least."""
-
-    def rank(run: Run) -> tuple[bool, float]:
-        own = standing(run)
-        return (False, run.curtailed_kwh.sum() + losses_kwh(run)) if own.holds else (True, own.broken_s)
-
     agents = [run for run in runs if (kind := kind_of(run.controller)) and kind.coordinates]
-    return min(agents, key=rank, default=None)
+    wasted_kwh = [(run, run.curtailed_kwh.sum() + losses_kwh(run)) for run in agents if standing(run).holds]
+    if not wasted_kwh:
+        return min(agents, key=lambda run: standing(run).broken_s, default=None)
+    enough_kwh = _SAME_WASTE_RATIO * min(kwh for _, kwh in wasted_kwh)
+    return min(
+        (run for run, kwh in wasted_kwh if kwh <= enough_kwh), key=lambda run: run.reactive_kvarh.sum()
+    )
 
 
 def worth_of_coordination(runs: Sequence[Run]) -> list[str]:
@@ -64,7 +65,7 @@ def _where_both_hold(local: Run, agents: Run) -> str:
         return " ".join(
             [f"Yes, for {gain}. {curve} and {name} both hold the limits.", *_on_energy(local, agents)]
         )
-    local_kvarh, agents_kvarh = reactive_kvarh(local).sum(), reactive_kvarh(agents).sum()
+    local_kvarh, agents_kvarh = local.reactive_kvarh.sum(), agents.reactive_kvarh.sum()
     if local_kvarh <= _REACTIVE_RATIO * agents_kvarh:
         return " ".join([f"No. {curve} holds the limits, as {name} does.", *_on_energy(local, agents)])
     times = f"{local_kvarh / agents_kvarh:.1f} times" if local_kvarh < 100 * agents_kvarh else "far more than"
