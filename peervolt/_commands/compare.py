@@ -4,11 +4,17 @@ from typing import Annotated
 
 import typer
 
+from peervolt._commands.completion import controller_names
 from peervolt._commands.options import FastOption, OutOption, ScenarioArgument, SetOption, as_typed, load
 
 _ControllersOption = Annotated[
     list[str] | None,
-    typer.Option("--controller", metavar="NAME", help="Compare only these controllers. Repeats."),
+    typer.Option(
+        "--controller",
+        metavar="NAME",
+        help="Compare only these controllers. Repeats.",
+        autocompletion=controller_names,
+    ),
 ]
 
 

@@ -5,10 +5,16 @@ from typing import Annotated
 import typer
 
 from edge_agent._base import InputError
+from peervolt._commands.completion import controller_names, scenario_names
 from peervolt._commands.options import OutOption, SetOption
 
 _ScenariosArgument = Annotated[
-    list[str], typer.Argument(metavar="SCENARIO...", help="Built-in names, scenario files or grid files.")
+    list[str],
+    typer.Argument(
+        metavar="SCENARIO",
+        help="Built-in names, scenario files or grid files.",
+        autocompletion=scenario_names,
+    ),
 ]
 _ControllersOption = Annotated[
     list[str] | None,
@@ -16,6 +22,7 @@ _ControllersOption = Annotated[
         "--controller",
         metavar="NAME",
         help="A controller, or a curve such as droop:vde4105. Repeats. By default, all that suit.",
+        autocompletion=controller_names,
     ),
 ]
 _CurtailMaxOption = Annotated[
