@@ -7,6 +7,7 @@ from importlib import import_module
 _BENCHMARKS = (
     "processes",
     "gateway",
+    "suburb",
     "traffic",
     "scale",
     "plant",
