@@ -8,7 +8,7 @@ from edge_agent._agent import AgentConfig
 from edge_agent._base import RunError, Stop
 from edge_agent._broker import Connection
 from edge_agent._core import Reading, Setpoint, guard
-from edge_agent._drivers import Actuator, open_driver
+from edge_agent._drivers import Actuator, LimitReader, open_driver
 from edge_agent._settings import MqttDriverConfig
 
 _SAFE_PU = (0.85, 1.12)
@@ -54,6 +54,10 @@ class Bench:
         self._stop = stop
         self._metered: list[Reading] = []
         self.latest = self._next_reading()
+        if isinstance(inverter.driver, LimitReader) and inverter.driver.standing_limit:
+            raise RunError(inverter.driver.standing_limit)
+        if self._config.limits.curtail and not self.latest.takes_limit:
+            raise RunError(inverter.problem or "curtail is true, but the driver cannot limit active power")
 
     def hold(self, setpoint: Setpoint) -> tuple[list[Reading], list[Reading]]:
         """The inverter's and the meter's readings of the second half of the time. The first is to settle."""

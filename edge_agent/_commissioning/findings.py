@@ -122,7 +122,8 @@ def _list_controls(device: Device, target: SunSpecDriverConfig, findings: Findin
         if way["enabled"] and way["value"] not in (100, None):
             notes.append(
                 f"Model {way['model']} reads as limited to {way['value']:g} %. An agent that may curtail "
-                "lifts that: a limit that must stay belongs in the inverter's own settings."
+                "lifts that or cannot work beside it: a limit that must stay belongs in the inverter's own "
+                "settings."
             )
     if findings.state in ("running", None):  # What a sleeping device lacks, it may have by day.
         findings.notes += notes

@@ -35,6 +35,11 @@ def step_test(
     inverter = _writable(_real(config, path), str(path), write)
     meter_config = load_config(meter_path) if meter_path else None
     meter = _signed(_real(meter_config, meter_path), meter_path) if meter_config and meter_path else None
+    if meter and not config.limits.curtail:
+        text = (
+            "is false, and the sign of a meter's power shows only under a limit; make it true for this test"
+        )
+        raise InputError(str(path), [Problem("limits.curtail", text)])
     if ask_running_agent(config):
         raise RunError(f'agent "{config.name}" is running and would work against the test: stop it first')
     with ExitStack() as stack:
@@ -96,8 +101,6 @@ def _step_vars(bench: Bench, limits: Limits, step_kvar: float | None) -> list[Pl
 def _step_limit(bench: Bench, limits: Limits) -> list[Plateau]:
     if not limits.curtail:
         return []
-    if not bench.latest.takes_limit:
-        raise RunError("curtail is true, but the driver has no way to limit active power")
     p_kw = bench.latest.p_kw
     limit_kw = max(p_kw / 2, limits.floor_kw)
     if p_kw - limit_kw < _CUT_MIN * limits.size_kw:
@@ -147,10 +150,6 @@ def _var_advice(inverter: RealDevice, verdict: Verdict) -> Iterator[str]:
 def _meter_advice(
     meter: RealDevice, limit_steps: list[Plateau], var_steps: list[Plateau], verdict: Verdict | None
 ) -> Iterator[str]:
-    if not limit_steps:
-        raise RunError(
-            "the sign of a meter's active power shows only under a limit: that needs curtail = true"
-        )
     p_sign = meter.p_sign or 1
     q_sign = meter.measured_q_sign or p_sign
     p_factor = judge_meter(limit_steps, "active power")

@@ -1,6 +1,6 @@
 """Ways to reach an inverter."""
 
-from edge_agent._drivers.base import Actuator, Sensor
-from edge_agent._drivers.factory import open_driver
+from edge_agent._drivers.base import Actuator, LimitReader, Sensor
+from edge_agent._drivers.factory import open_driver, within_reach
 
-__all__ = ["Actuator", "Sensor", "open_driver"]
+__all__ = ["Actuator", "LimitReader", "Sensor", "open_driver", "within_reach"]

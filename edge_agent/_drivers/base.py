@@ -32,6 +32,15 @@ class Actuator(Protocol):
         """Have the inverter hold this, and drop it by itself unless it is renewed. It must not block."""
 
 
+@runtime_checkable
+class LimitReader(Protocol):
+    """What a driver also offers if it cannot tell another's limit from an earlier run's, and lifts both."""
+
+    @property
+    def standing_limit(self) -> str | None:
+        """A sentence for the installer, while the device reads as limited."""
+
+
 class Bus(Protocol):
     """The agent's broker connection, for drivers that reach their inverter through it."""
 

@@ -28,3 +28,19 @@ def open_driver(config: AgentConfig, bus: Bus, *, as_guest: bool = False) -> Sen
             from edge_agent._drivers.plant import PlantDriver
 
             return PlantDriver(Topics(config.feeder), config.name, bus)
+
+
+def within_reach(config: AgentConfig) -> AgentConfig:
+    """The same, with a floor at the lowest limit that the driver ever sends.
+
+    An agent that asked for less would take the inverter for one that ignores its limit.
+    """
+    if not isinstance(config.inverter, MqttDriverConfig):
+        return config
+    from edge_agent._drivers.mqtt import limit_scale
+
+    scale = limit_scale(config.inverter, config.limits)
+    if scale is None or scale.lowest_kw <= config.limits.floor_kw:
+        return config
+    limits = config.limits.model_copy(update={"floor_kw": scale.lowest_kw})
+    return config.model_copy(update={"limits": limits})

@@ -11,7 +11,7 @@ from edge_agent._agent import AgentConfig
 from edge_agent._base import RunError, printable
 from edge_agent._broker import PROBE, Connection
 from edge_agent._core import Reading, rival_nominal_v
-from edge_agent._drivers import Sensor, open_driver
+from edge_agent._drivers import LimitReader, Sensor, open_driver
 from edge_agent._gateway.presence import ask_running_agent
 from edge_agent._settings import Address, BrokerConfig, MqttDriverConfig, PlantDriverConfig
 from edge_agent._wire import Status, Topics
@@ -176,6 +176,8 @@ class _Check:
                 reading.q_kvar if reading.knows_q else None,
             )
             self._tell_reading(reading.v_pu, reading.v_low_pu, p_kw, q_kvar)
+        if running is None and isinstance(driver, LimitReader) and driver.standing_limit:
+            self._say("MEND", "inverter", driver.standing_limit)
         if driver.problem:
             self._say("MEND", "inverter", driver.problem)
         elif driver.asleep or reading:

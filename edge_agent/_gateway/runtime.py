@@ -12,7 +12,7 @@ from edge_agent._agent import Agent, AgentConfig
 from edge_agent._base import Heartbeat, SayOnce, Stop
 from edge_agent._broker import PROBE, PROBE_ANSWER, Connection
 from edge_agent._core import Apply, Effect, Notice, Reading, Send
-from edge_agent._drivers import Actuator, open_driver
+from edge_agent._drivers import Actuator, open_driver, within_reach
 from edge_agent._gateway.journal import Journal
 from edge_agent._gateway.presence import Presence
 from edge_agent._wire import Mode, Status, Topics
@@ -121,7 +121,7 @@ class Runtime:
     def _boot(self, config: AgentConfig) -> None:
         """Start afresh, as a restarted process would."""
         now_s = self._stepped_s = self._now_s()
-        self._agent = Agent(config, boot=secrets.token_hex(8), now_s=now_s)
+        self._agent = Agent(within_reach(config), boot=secrets.token_hex(8), now_s=now_s)
         self._mode: Mode = "off"
         self._step = 0
         self._news = True

@@ -100,6 +100,7 @@ class MqttLimit(MqttCommand):
     lowest_kw: float = Field(default=0, ge=0, le=1e6)
     lowest_percent: float = Field(default=0, ge=0, le=100)
     ceiling_kw: float | None = Field(default=None, gt=0, le=1e6)  # A standing limit, to hand back to.
+    readback: MqttValue | None = None  # Where the device tells its present limit, in the same unit.
 
     @field_validator("topic")
     @classmethod
@@ -185,8 +186,8 @@ class MqttDriverConfig(RealDevice):
 
     @property
     def reads(self) -> tuple[str, ...]:
-        flags = [self.asleep.topic] if self.asleep else []
-        return tuple(dict.fromkeys([*(value.topic for value in self.values), *flags]))
+        sources = [*self.values, self.asleep, self.limit.readback if self.limit else None]
+        return tuple(dict.fromkeys(source.topic for source in sources if source))
 
     @property
     def writes(self) -> tuple[str, ...]:

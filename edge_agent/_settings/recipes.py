@@ -41,6 +41,8 @@ def _blanks(name: str, device: Any) -> dict[str, str]:
     blanks = {}
     for key, value in (defaults | device).items():
         blanks[key] = str(value).strip().rstrip("/")
+        if key in recipes()[name].get("lower_case", ()):
+            blanks[key] = blanks[key].lower()
         if key not in needed and key not in defaults:
             faults.append(f"device.{key} is unknown: {name} takes {keys}")
         elif type(value) not in (str, int) or not _SAFE_IN_A_BLANK.fullmatch(blanks[key]):

@@ -4,9 +4,11 @@ import json
 
 import pytest
 from support.bridges import PLAIN, SERIAL, Bridge, inverter_of
+from support.wiring import agent_config
 
 from edge_agent import Setpoint
 from edge_agent._base.problems import InputError
+from edge_agent._drivers import within_reach
 from edge_agent._wire.topics import Topics
 
 CURTAILED = {"curtail": True, "rating_kva": 2}
@@ -37,6 +39,7 @@ def run(bridge, until_s, heard=True):
         ({"unit": "kW"}, {}, [0.5, 2]),
         ({"unit": "%"}, {"rated_kw": 2.5}, [20, 100]),
         ({"unit": "%", "ceiling_kw": 0.8}, {}, [25, 40]),
+        ({"unit": "%", "ceiling_kw": 0.8, "decimals": 0}, {"rated_kw": 1.2}, [42, 66]),
         ({"unit": "%", "lowest_percent": 30}, {}, [30, 100]),
         ({"unit": "W", "lowest_kw": 0.6}, {}, [600, 2000]),
     ],
@@ -44,8 +47,39 @@ def run(bridge, until_s, heard=True):
 def test_a_limit_and_full_power_go_out_in_the_devices_unit(limit, settings, sent):
     bridge = limited(IN_PERCENT | limit, **settings)
     bridge.driver.apply(Setpoint(0, 0.5), valid_for_s=30)
-    bridge.driver.close()
+    bridge.driver.apply(Setpoint(), valid_for_s=30)
     assert numbers(bridge) == sent
+
+
+@pytest.mark.parametrize(("timer", "sent"), [({}, [25, 100, 100]), ({"reverts_after_s": 30}, [25, 100])])
+def test_a_stop_mid_limit_lifts_it_again_after_a_pause_where_no_timer_would(timer, sent):
+    bridge = limited(IN_PERCENT | timer)
+    bridge.driver.apply(Setpoint(0, 0.5), valid_for_s=30)
+    bridge.driver.close()
+    assert (numbers(bridge), bridge.now_s > 0) == (sent, not timer)
+
+
+def test_the_agent_asks_a_small_inverter_for_no_less_than_it_is_ever_sent():
+    inverter = {"driver": "mqtt", "watch_only": False, "accept_no_revert": True} | OPENDTU
+    for floor_kw, lowest_kw in ((0, 0.03), (0.1, 0.1)):
+        limits = {"q_min_kvar": 0, "q_max_kvar": 0, "curtail": True, "rating_kva": 0.3, "floor_kw": floor_kw}
+        config = agent_config("a", "droop", limits=limits, inverter=inverter)
+        assert within_reach(config).limits.floor_kw == lowest_kw
+
+
+@pytest.mark.parametrize(
+    ("limit", "percent", "is_named"),
+    [({}, "40.00", True), ({}, "100.00", False), ({"ceiling_kw": 0.8}, "40.00", False), ({}, "", False)],
+)
+def test_a_limit_that_the_agent_would_lift_is_named_while_it_only_watches(limit, percent, is_named):
+    bridge = Bridge(CURTAILED, **OPENDTU, limit=limit)
+    bridge.say(**{f"solar/{SERIAL}/status/limit_relative": percent})
+    assert ("set limit.ceiling_kw = 0.80" in (bridge.driver.standing_limit or "")) == is_named
+
+
+def test_a_serial_number_may_be_typed_as_the_label_prints_it():
+    table = inverter_of({"driver": "mqtt", "recipe": "opendtu", "device": {"serial": "1164A00B0FA2"}})
+    assert table.p_kw.topic == "solar/1164a00b0fa2/0/power"
 
 
 def test_a_device_with_only_a_limit_is_a_full_member_without_vars():
@@ -138,7 +172,7 @@ def test_venus_is_asked_for_its_values_and_may_have_one_phase():
     assert (reading[:4], bridge.driver.problem) == ((1.05, 0.936, 0, True), None)
     assert {topic for topic, _ in bridge.sent} == {
         "R/c0619ab1/keepalive",
-        *(f"R/{place}/{path}" for path in values),
+        *(f"R/{place}/{path}" for path in [*values, "PowerLimit"]),
     }
     bridge.driver.apply(Setpoint(0, 0.75), valid_for_s=30)
     assert bridge.sent[-1] == (f"W/{place}/PowerLimit", b'{"value": 750}')

@@ -1,10 +1,13 @@
 """Limits on active power through models 123 and 704, judged by the power that the inverter then gives."""
 
+from contextlib import contextmanager
+
 import pytest
 from support.inverters import P_KW
 from support.sunspec import BOTH, COMMON, METERING, NAMEPLATE, VARS, WATTS, connected, driven, foreign
 
 from edge_agent import Setpoint
+from edge_agent._drivers.sunspec import DeviceError
 
 FAMILIES = ["100", "700"]
 QUIRKS = [
@@ -150,3 +153,83 @@ def test_what_model_704_does_after_its_timer_holds_nothing_back():
             100,
             0,
         ]
+
+
+def standing(percent):
+    """A 5 kW inverter that gives 1 kW, with a limit whose timer is switched off."""
+    return [COMMON, METERING, NAMEPLATE, LIMIT | {"WMaxLimPct": percent, "WMaxLim_Ena": 1}]
+
+
+@pytest.mark.parametrize("state", [4, 8], ids=["running", "standby"])
+def test_anothers_standing_limit_is_named_and_never_written_over(state):
+    models = [model | {"St": state} if model is METERING else model for model in standing(60)]
+    with foreign(models, WATTS) as (inverter, registers):
+        for limit_kw in (None, 4, 1):
+            assert not inverter.sample().takes_limit
+            inverter.apply(Setpoint(0, limit_kw), 30)
+        inverter.hand_back()
+        assert list(map(registers(123).get, ("WMaxLimPct", "WMaxLimPct_RvrtTms", "WMaxLim_Ena"))) == [
+            60,
+            0,
+            1,
+        ]
+        assert "standing limit of 60 %" in inverter.obstacle
+
+
+def test_a_limit_that_only_reads_as_standing_is_no_obstacle():
+    with foreign(standing(0), WATTS) as (inverter, registers):
+        assert (inverter.sample().takes_limit, inverter.obstacle) == (True, None)
+        assert registers(123).get("WMaxLimPct") == 100
+
+
+@each_family
+def test_a_crashed_runs_limit_is_known_by_its_timer_and_lifted_before_that_ends(family):
+    with driven(family, WATTS) as (site, crashed):
+        crashed.apply(Setpoint(0, 2), 30)
+        assert site.step_kw() == 2
+        with connected(site.config(), WATTS) as restarted:
+            assert restarted.sample().takes_limit
+        assert site.step_kw() == P_KW
+
+
+def test_a_stop_undoes_no_limit_that_came_after_the_agents_own_had_ended():
+    with driven("100,no-revert", WATTS) as (site, inverter), connected(site.config(), WATTS) as other:
+        for limit_kw in [3] + [None] * 100:
+            inverter.apply(Setpoint(0, limit_kw), 30)
+        other.apply(Setpoint(0, 5), 30)
+        inverter.hand_back()
+        assert site.step_kw() == 5
+
+
+@contextmanager
+def map_cut_short(site):
+    """As some devices are while they wake: the chain ends before the control model."""
+    read = site.device.read
+
+    def without_controls(address, count):
+        words = read(address, count)
+        return [0xFFFF, 0] if words[0] == 123 and count == 2 else words
+
+    site.device.read = without_controls
+    yield
+    site.device.read = read
+
+
+def test_a_limit_stays_owed_while_the_device_hides_its_control_model():
+    with driven("100,no-revert", WATTS) as (site, inverter):
+        inverter.apply(Setpoint(0, 3), 30)
+        inverter.session.close()
+        with map_cut_short(site), pytest.raises(DeviceError, match="shows no model 123"):
+            inverter.hand_back()
+        inverter.hand_back()
+        assert site.step_kw() == P_KW
+
+
+def test_a_crashed_runs_limit_is_lifted_though_the_first_look_missed_it():
+    with driven("100,no-revert", WATTS) as (site, crashed), connected(site.config(), WATTS) as restarted:
+        crashed.apply(Setpoint(0, 3), 30)
+        with map_cut_short(site):
+            restarted.sample()
+        for _ in range(60):
+            restarted.sample()
+        assert site.step_kw() == P_KW

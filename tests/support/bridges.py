@@ -31,8 +31,11 @@ class Bridge:
         config = MqttDriverConfig(**({"driver": "mqtt"} if "recipe" in settings else PLAIN) | settings)
         limits = Limits(**{"q_min_kvar": -5, "q_max_kvar": 5} | (limits or {}))
         self.driver = MqttDriver(
-            config, limits, self, period_s=10, clock=lambda: self.now_s, as_guest=as_guest
+            config, limits, self, period_s=10, clock=lambda: self.now_s, sleep=self.sleep, as_guest=as_guest
         )
+
+    def sleep(self, seconds):
+        self.now_s += seconds
 
     def subscribe(self, topic, handler):
         self.handlers[topic] = handler

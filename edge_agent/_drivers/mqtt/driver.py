@@ -7,6 +7,7 @@ from edge_agent._core import Limits, Reading, Setpoint
 from edge_agent._drivers.base import Bus
 from edge_agent._drivers.mqtt.limiter import Limiter, LimitScale
 from edge_agent._drivers.mqtt.payloads import encode
+from edge_agent._drivers.mqtt.readback import Readback
 from edge_agent._drivers.mqtt.readings import Readings
 from edge_agent._settings import MqttDriverConfig, MqttSetpoint
 
@@ -31,16 +32,22 @@ class MqttDriver:
         *,
         period_s: float,
         clock: Callable[[], float],
+        sleep: Callable[[float], None],
         as_guest: bool = False,
     ) -> None:
         self._config = config
         self._bus = bus
         self._clock = clock
+        self._sleep = sleep
         self._period_s = period_s
         self._readings = Readings(config, bus, period_s, clock)
         self._setpoint = None if config.watch_only else config.setpoint
         scale = limit_scale(config, limits)
         self._limiter = Limiter(scale, bus, period_s) if scale and not as_guest else None
+        self._readback = None
+        if config.limit and config.limit.readback and limits.curtail:
+            scale = LimitScale(config.limit, config.rated_kw, limits)
+            self._readback = Readback(config.limit.readback, scale, bus)
         self._lacks_limit = limits.curtail and not config.watch_only and config.limit is None
         self._held_until_s: float | None = None
         self._ask_at_s = -math.inf
@@ -58,6 +65,10 @@ class MqttDriver:
             )
         lack = "curtail is true, but [inverter] has no limit table" if self._lacks_limit else None
         return self._readings.problem or lack
+
+    @property
+    def standing_limit(self) -> str | None:
+        return self._readback.standing_limit if self._readback else None
 
     def poll(self) -> Reading | None:
         now_s = self._clock()
@@ -90,7 +101,7 @@ class MqttDriver:
     def close(self) -> None:
         self._hand_back_vars()
         if self._limiter:
-            self._limiter.close()
+            self._limiter.close(self._sleep)
 
     def _hand_back_vars(self) -> None:
         if self._setpoint and self._held_until_s is not None:

@@ -1,7 +1,7 @@
 """Puts the driver on the feeder's broker, or on a connection of its own to the home's."""
 
 import secrets
-from time import monotonic
+from time import monotonic, sleep
 
 from edge_agent._agent import AgentConfig
 from edge_agent._base import InputError
@@ -25,6 +25,7 @@ def open_mqtt(config: AgentConfig, inverter: MqttDriverConfig, feeder: Bus, *, a
         home or feeder,
         period_s=config.period_s,
         clock=lambda: monotonic() * speed,
+        sleep=lambda seconds: sleep(seconds / speed),
         as_guest=as_guest,
     )
     return _AtHome(driver, home) if home else driver
@@ -67,6 +68,10 @@ class _AtHome:
     def problem(self) -> str | None:
         troubles = (f"the inverter's own broker: {text}" for text in self._connection.problems)
         return next(troubles, self._driver.problem)
+
+    @property
+    def standing_limit(self) -> str | None:
+        return self._driver.standing_limit
 
     def poll(self) -> Reading | None:
         if (now_s := monotonic()) >= self._turn_at_s:

@@ -1,6 +1,7 @@
 """Sends the limit on active power, and sees that it is lifted again."""
 
 import math
+from collections.abc import Callable
 
 from edge_agent._core import HOLD_PERIODS, Limits
 from edge_agent._drivers.base import Bus
@@ -9,6 +10,7 @@ from edge_agent._settings import MqttLimit
 
 # Nothing confirms a command, and a radio link may lose one. With no timer, the limit would then stay.
 _LIFTS = 3
+_LAST_LIFT_GAP_S = 2  # OpenDTU drops a command while the one before it is still on the air.
 
 
 class LimitScale:
@@ -16,19 +18,26 @@ class LimitScale:
 
     def __init__(self, command: MqttLimit, rated_kw: float | None, limits: Limits) -> None:
         self.topic = command.topic
+        self.has_timer = command.has_timer
         self._command = command
         whole_kw = rated_kw or limits.rating_kva or limits.size_kw
-        self._per_kw = {"W": 1000, "kW": 1, "%": 100 / whole_kw}[command.unit]
-        self._lowest_kw = max(command.lowest_kw, command.lowest_percent / 100 * whole_kw)
-        self._highest_kw = min(whole_kw, command.ceiling_kw or math.inf)
-        self.free_from_kw = min(self._highest_kw, limits.size_kw)  # From here up, a limit holds nothing back.
+        self.per_kw = {"W": 1000, "kW": 1, "%": 100 / whole_kw}[command.unit]
+        self.highest_kw = whole_kw
+        if command.ceiling_kw and command.ceiling_kw < whole_kw:
+            # Rounded down to what the device can be told, as a ceiling may be the law.
+            steps_per_kw = self.per_kw * 10**command.decimals
+            self.highest_kw = math.floor(round(command.ceiling_kw * steps_per_kw, 6)) / steps_per_kw
+        self.free_from_kw = min(self.highest_kw, limits.size_kw)  # From here up, a limit holds nothing back.
+        self.lowest_kw = min(
+            max(command.lowest_kw, command.lowest_percent / 100 * whole_kw), self.free_from_kw
+        )
 
     def limit(self, limit_kw: float, valid_for_s: float) -> bytes:
-        kept_kw = min(max(limit_kw, self._lowest_kw), self._highest_kw)
-        return encode(self._command, kept_kw * self._per_kw, valid_for_s)
+        kept_kw = min(max(limit_kw, self.lowest_kw), self.highest_kw)
+        return encode(self._command, kept_kw * self.per_kw, valid_for_s)
 
     def full_power(self, valid_for_s: float) -> bytes:
-        return self.limit(self._highest_kw, valid_for_s)
+        return self.limit(self.highest_kw, valid_for_s)
 
 
 class Limiter:
@@ -58,7 +67,10 @@ class Limiter:
         elif now_s >= self._lift_at_s and (self._is_limiting or (self._lifts_owed and is_heard)):
             self._lift(now_s, counts=is_heard)
 
-    def close(self) -> None:
+    def close(self, sleep: Callable[[float], None]) -> None:
+        if self._is_limiting and not self._scale.has_timer:
+            self._lift(0)
+            sleep(_LAST_LIFT_GAP_S)
         if self._has_written and self._lifts_owed:
             self._lift(0)
         self._lifts_owed = 0

@@ -39,7 +39,7 @@ class Lever:
         self._rejected: set[tuple[int, Method]] = set()
         self._timers_kept: dict[tuple[int, int], float] = {}  # By model and the seconds that we asked for.
         self._held: Offer | None = None
-        self._has_looked_for_leftovers = False
+        self.may_have_leftovers = True
 
     @property
     def holding(self) -> bool:
@@ -61,7 +61,7 @@ class Lever:
         block = self._arm(device, offer, timer_s)
         if block is None:
             return False
-        self._has_looked_for_leftovers = True  # This takes their place.
+        self.may_have_leftovers = False  # This takes their place.
         was_held = self._held == offer
         self._held = offer  # Before the write: its reply may be lost although it took effect.
         block = self._writer.write_scaled(device, block, offer.method.point, value)
@@ -73,8 +73,10 @@ class Lever:
 
     def hand_back(self, device: Device) -> None:
         """Some devices stay enabled whatever they are told, so the value must hold nothing back."""
-        if self._held and self._held.model_id in device.headers:
+        if self._held:
             model_id, control, method, _ = self._held
+            if model_id not in device.headers:  # At night it may show less, and still keep the set-point.
+                raise DeviceError(f"shows no model {model_id} at present, so its {self._noun} stays")
             block = device.read(model_id)
             is_on = block.get(control.enable) != 0
             try:
@@ -83,11 +85,20 @@ class Lever:
             finally:
                 if is_on:
                     self._writer.write(device, block, control.enable, 0)
+        self.let_go()
+
+    def let_go(self) -> None:
+        """Nothing of ours is in force any more, so whatever the device holds later is not ours to undo."""
         self._held = None
 
-    def lift_leftovers(self, device: Device, *, is_idle: bool) -> None:
+    def stand_aside(self, obstacle: str) -> None:
+        """Until the next `choose`."""
+        self.offer, self.obstacle = None, obstacle
+        self.may_have_leftovers = False
+
+    def lift_leftovers(self, device: Device) -> None:
         """Once after each start: undo what a gateway that crashed may have left in force."""
-        if self._has_looked_for_leftovers:
+        if not self.may_have_leftovers:
             return
         shown = offers(device, self._controls)
         for model_id, control, method, has_timer in shown:
@@ -101,7 +112,7 @@ class Lever:
                 if self._config.reenable:
                     self._enable(device, block, control)
                 _log.warning(f"lifted a {self._noun} that the inverter had from before this start")
-        self._has_looked_for_leftovers = bool(shown) or not is_idle  # At night it may show none.
+        self.may_have_leftovers = not shown  # At night, or after a lost reply, it may show none.
 
     def _may_write(self, method: Method) -> bool:
         # Between the two halves of a 32-bit value, the device would act on a wild one.

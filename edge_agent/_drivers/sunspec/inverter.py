@@ -14,6 +14,7 @@ from edge_agent._drivers.sunspec.offers import Offer
 from edge_agent._drivers.sunspec.ratings import Ratings, read_ratings
 from edge_agent._drivers.sunspec.readout import Measurement, measure, to_reading, why_unmeasured
 from edge_agent._drivers.sunspec.session import Session
+from edge_agent._drivers.sunspec.standing_limit import StandingLimit
 from edge_agent._drivers.sunspec.writer import Writer
 from edge_agent._settings import SunSpecDriverConfig
 
@@ -42,6 +43,7 @@ class Inverter:
         self._voltage: VoltageSpan | None = None
         self._voltage_moved_at = -math.inf  # In samples.
         self._obedience = Obedience(limits.size_kw)
+        self._standing_limit = StandingLimit()
         self._limit_kw: float | None = None
         self._linger = 0
         self._has_revived = False
@@ -140,9 +142,25 @@ class Inverter:
                 self.session.forget()  # It may have shown less at night.
         # Also while it is idle: a limit of zero may be what keeps it so. If this fails, so will `apply`.
         for lever in self._levers:
-            with suppress(DeviceError), self.session.device() as device:
-                lever.lift_leftovers(device, is_idle=measured.idle_state is not None)
+            if lever.may_have_leftovers and (measured.idle_state or not lever.is_absent):
+                with suppress(DeviceError):
+                    self._lift_leftovers(lever)
         return measured
+
+    def _lift_leftovers(self, lever: Lever) -> None:
+        with self.session.device() as device:
+            if lever is self._limit:
+                self._respect_standing_limit(device, self._reviewed[1].w_max if self._reviewed else None)
+            lever.lift_leftovers(device)
+
+    def _respect_standing_limit(self, device: Device, w_max: float | None) -> None:
+        # With accept_no_revert, a limit without a timer may well be an earlier run's.
+        if self._limit not in self._levers or self._limit.holding or self._config.accept_no_revert:
+            return
+        p_w = self._measured.p_w if self._measured else None
+        p_percent = 100 * p_w / w_max if p_w is not None and w_max else None
+        if obstacle := self._standing_limit.find(device, p_percent):
+            self._limit.stand_aside(obstacle)
 
     def _is_reviewed(self, device: Device) -> bool:
         return self._reviewed is not None and self._reviewed[0] is device
@@ -152,6 +170,7 @@ class Inverter:
         ratings = read_ratings(device, self._config, charging=charging)
         for lever in self._levers:
             lever.choose(device, ratings)
+        self._respect_standing_limit(device, ratings.w_max)
         self._reviewed = device, ratings
         return ratings
 
@@ -190,8 +209,8 @@ class Inverter:
         if self._limit not in self._levers:
             return
         if limit_kw is None and not self._linger:
-            with self.session.device() as device:
-                self._limit.lift_leftovers(device, is_idle=self.asleep)
+            if self._limit.may_have_leftovers:
+                self._lift_leftovers(self._limit)
             return
         afresh = self._has_lapsed()
         if limit_kw is not None:
@@ -200,6 +219,8 @@ class Inverter:
         self._set(self._limit, value_for, max(1, math.floor(valid_for_s)), afresh=afresh)
         self._limit_kw = limit_kw
         self._linger -= 1
+        if not self._linger and self._limit.offer:
+            self._limit.let_go()
 
     def _has_lapsed(self) -> bool:
         """KACO's limit lapses while it reads as enabled. True once each time that the power shows this."""
