@@ -67,6 +67,9 @@ class Bench:
         while self._now_s() < start_s + self.hold_s or not settled or (self._meter and not self._metered):
             if self._now_s() >= renew_s:
                 renew_s = self._now_s() + config.period_s
+                # No renewal just before the next step: OpenDTU drops a command on the heels of another.
+                if abs(start_s + self.hold_s - renew_s) < config.period_s / 2:
+                    renew_s += config.period_s
                 order = guard(setpoint, config.limits, self.latest, config.period_s)
                 self._actuator.apply(order.setpoint, valid_for_s=order.valid_for_s)
             self.latest = self._next_reading()

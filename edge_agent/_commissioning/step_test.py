@@ -78,7 +78,7 @@ def _writable(inverter: RealDevice, source: str, write: bool) -> RealDevice:
     if inverter.watch_only and not write:
         text = "is true, and a step test writes to the inverter; add --write to allow this one test"
         raise InputError(source, [Problem("inverter.watch_only", text)])
-    return validate(type(inverter), inverter.model_dump() | {"watch_only": False}, source)
+    return validate(type(inverter), dict(inverter) | {"watch_only": False}, source)
 
 
 def _signed(meter: RealDevice, path: Path) -> RealDevice:

@@ -1,6 +1,7 @@
 """An agent's status in an owner's units and words."""
 
 from edge_agent._agent import AgentConfig
+from edge_agent._settings import MqttDriverConfig
 from edge_agent._wire import Status
 
 _TEXT_LENGTH_MAX = 255  # Home Assistant refuses a longer state.
@@ -9,20 +10,25 @@ _VARS_IN_USE = 0.02  # Of the range.
 
 
 def state_of(status: Status, config: AgentConfig) -> dict[str, float | str | None]:
-    # A limit at the inverter's size holds nothing back, and draws a better graph than a gap.
-    limit_kw = (config.limits.size_kw or None) if status.limit_kw is None else status.limit_kw
     return {
         "voltage": None
         if status.v_pu is None
         else round(status.v_pu * (status.nominal_v or _PLANT_NOMINAL_V), 1),
         "power": _thousands(status.p_kw),
         "reactive_power": _thousands(status.q_kvar),
-        "limit": _thousands(limit_kw),
+        "limit": _thousands(_limit_kw(status, config)),
         "limited": "ON" if status.limited_for else "OFF",
         "mode": "asleep" if status.asleep else status.mode,
         "reason": _reason(status, config),
         "problem": "; ".join(status.problems)[:_TEXT_LENGTH_MAX] or "No problem",
     }
+
+
+def _limit_kw(status: Status, config: AgentConfig) -> float | None:
+    """With none, the most that the inverter may give, which draws a better graph than a gap."""
+    command = config.inverter.limit if isinstance(config.inverter, MqttDriverConfig) else None
+    bounds_kw = (status.limit_kw, config.limits.size_kw or None, command.ceiling_kw if command else None)
+    return min((bound_kw for bound_kw in bounds_kw if bound_kw is not None), default=None)
 
 
 def _thousands(kilo: float | None) -> int | None:

@@ -12,11 +12,13 @@ import pytest
 import tomli_w
 from support.broker import free_port, wait_until
 from support.inverters import SunSpecSite, foreign_device, sample_models
+from support.live import agent_file
 from support.sunspec import COMMON, METERING, NAMEPLATE
 
 from edge_agent._base.exit import RunError
 from edge_agent._base.problems import InputError
 from edge_agent._commissioning.probe import probe
+from edge_agent._commissioning.step_test import step_test
 from edge_agent._commissioning.verdicts import Plateau, judge_limit, judge_meter, judge_vars
 from edge_agent._settings.drivers import SunSpecDriverConfig
 
@@ -173,6 +175,13 @@ def test_step_test_does_not_write_to_a_watched_inverter_unasked(tmp_path):
         status, output = finish(start("step-test", config_file(tmp_path, site, watch_only=True)), site)
         assert (status, site.writes) == (2, [])
         assert "--write" in output
+
+
+def test_step_test_does_not_invite_the_claim_of_a_timer_that_a_recipes_device_lacks(tmp_path):
+    inverter = {"driver": "mqtt", "recipe": "opendtu", "device": {"serial": "1161"}}
+    path = agent_file(tmp_path, "roof", "mqtt://127.0.0.1:1", inverter=inverter)
+    with pytest.raises(InputError, match="died; set accept_no_revert"):
+        step_test(path, write=True, step_kvar=None, hold_s=None)
 
 
 @pytest.mark.live

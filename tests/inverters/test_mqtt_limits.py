@@ -74,7 +74,7 @@ def test_the_agent_asks_a_small_inverter_for_no_less_than_it_is_ever_sent():
 def test_a_limit_that_the_agent_would_lift_is_named_while_it_only_watches(limit, percent, is_named):
     bridge = Bridge(CURTAILED, **OPENDTU, limit=limit)
     bridge.say(**{f"solar/{SERIAL}/status/limit_relative": percent})
-    assert ("set limit.ceiling_kw = 0.80" in (bridge.driver.standing_limit or "")) == is_named
+    assert ("set limit.ceiling_kw = 0.8;" in (bridge.driver.standing_limit or "")) == is_named
 
 
 def test_a_serial_number_may_be_typed_as_the_label_prints_it():
@@ -100,6 +100,17 @@ def test_a_lifted_limit_is_lifted_three_times_and_then_the_driver_is_silent():
         bridge.driver.apply(Setpoint(0, 2 if until_s % 20 else None), valid_for_s=30)
     bridge.driver.close()
     assert numbers(bridge) == [50, 100, 100, 100]
+
+
+def test_no_repeat_of_a_lift_comes_just_before_a_step():
+    bridge = limited()
+    bridge.driver.apply(Setpoint(0, 1), valid_for_s=30)
+    bridge.driver.apply(Setpoint(), valid_for_s=30)
+    for step_s in (10, 20):
+        run(bridge, step_s - 3)
+        sent = numbers(bridge)
+        run(bridge, step_s + 1)
+        assert numbers(bridge) == sent
 
 
 def test_a_limit_that_runs_out_while_the_device_is_silent_is_lifted_then_and_again_when_it_returns():

@@ -57,6 +57,14 @@ def test_without_power_by_phase_the_currents_tell_each_phases_load():
     )
 
 
+@pytest.mark.parametrize("total", [{}, {"VAR": 13_800.0}], ids=["no vars", "vars in total"])
+def test_vars_on_one_phase_load_that_phase_though_the_meter_does_not_tell_them_apart(total):
+    values = dict.fromkeys(("PhVphA", "PhVphB", "PhVphC"), 230.0) | {"AphA": 100.0, "AphB": 10.0, "AphC": 0.0}
+    model = {"ID": 213, "W": -16_100.0, "WphA": -18_400.0, "WphB": 2300.0, "WphC": 0.0, **values, **total}
+    with foreign([COMMON, model], meter=1, p_sign=-1) as (meter, _):
+        assert meter.sample().q_phases_kvar == pytest.approx((-13.8, 0, 0))
+
+
 def test_a_meters_sign_is_not_guessed():
     with foreign([COMMON, {"ID": 203} | INTEGERS], meter=1) as (meter, _):
         reading = meter.sample()

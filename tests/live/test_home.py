@@ -96,3 +96,12 @@ def test_check_writes_nothing_step_test_proves_the_limit_and_the_feeder_hears_no
     assert "p_sign = 1" in printed
     assert (set(dtu.commands), dtu.percent) == ({50, 100}, 100)
     assert {message.topic for message in street.messages} <= {f"{ROOT}/status/roof"}
+
+
+def test_step_test_does_not_lift_the_owners_standing_limit(tmp_path, home):
+    broker, spy = home
+    dtu = OpenDtu(spy, percent=40)
+    with Process(tmp_path, "edge_agent", "step-test", roof(tmp_path, broker)) as process:
+        wait_until(lambda: process.process.poll() is not None, pause=dtu.turn)
+        assert "set limit.ceiling_kw = 0.8;" in process.finish(1)
+    assert dtu.commands == []

@@ -72,7 +72,8 @@ class OpenDtu:
 
     def turn(self):
         watts = 20 * self.percent
-        for topic, value in {"status/reachable": 1, "0/voltage": 236 + watts / 200, "0/power": watts}.items():
+        states = {"status/limit_relative": self.percent, "status/reachable": 1}
+        for topic, value in (states | {"0/voltage": 236 + watts / 200, "0/power": watts}).items():
             self.spy.client.publish(f"solar/{SERIAL}/{topic}", value)
         # A Shelly 3EM at the gate, whose clamps are turned round: it counts what the house gives as positive.
         for phase, phase_watts in enumerate((watts - 300, 0, 0)):

@@ -7,7 +7,6 @@ from edge_agent._core import Limits, Reading, Setpoint
 from edge_agent._drivers.base import Bus
 from edge_agent._drivers.mqtt.limiter import Limiter, LimitScale
 from edge_agent._drivers.mqtt.payloads import encode
-from edge_agent._drivers.mqtt.readback import Readback
 from edge_agent._drivers.mqtt.readings import Readings
 from edge_agent._settings import MqttDriverConfig, MqttSetpoint
 
@@ -44,10 +43,7 @@ class MqttDriver:
         self._setpoint = None if config.watch_only else config.setpoint
         scale = limit_scale(config, limits)
         self._limiter = Limiter(scale, bus, period_s) if scale and not as_guest else None
-        self._readback = None
-        if config.limit and config.limit.readback and limits.curtail:
-            scale = LimitScale(config.limit, config.rated_kw, limits)
-            self._readback = Readback(config.limit.readback, scale, bus)
+        self._limits = limits
         self._lacks_limit = limits.curtail and not config.watch_only and config.limit is None
         self._held_until_s: float | None = None
         self._ask_at_s = -math.inf
@@ -68,7 +64,10 @@ class MqttDriver:
 
     @property
     def standing_limit(self) -> str | None:
-        return self._readback.standing_limit if self._readback else None
+        command, readback = self._config.limit, self._readings.limit
+        if command is None or readback is None or not self._limits.curtail:
+            return None
+        return LimitScale(command, self._config.rated_kw, self._limits).standing_limit(readback)
 
     def poll(self) -> Reading | None:
         now_s = self._clock()

@@ -11,6 +11,7 @@ from edge_agent._settings import MqttLimit
 # Nothing confirms a command, and a radio link may lose one. With no timer, the limit would then stay.
 _LIFTS = 3
 _LAST_LIFT_GAP_S = 2  # OpenDTU drops a command while the one before it is still on the air.
+_ROUNDING = 0.02  # Of the highest limit.
 
 
 class LimitScale:
@@ -21,23 +22,33 @@ class LimitScale:
         self.has_timer = command.has_timer
         self._command = command
         whole_kw = rated_kw or limits.rating_kva or limits.size_kw
-        self.per_kw = {"W": 1000, "kW": 1, "%": 100 / whole_kw}[command.unit]
-        self.highest_kw = whole_kw
+        self._per_kw = {"W": 1000, "kW": 1, "%": 100 / whole_kw}[command.unit]
+        self._highest_kw = whole_kw
         if command.ceiling_kw and command.ceiling_kw < whole_kw:
             # Rounded down to what the device can be told, as a ceiling may be the law.
-            steps_per_kw = self.per_kw * 10**command.decimals
-            self.highest_kw = math.floor(round(command.ceiling_kw * steps_per_kw, 6)) / steps_per_kw
-        self.free_from_kw = min(self.highest_kw, limits.size_kw)  # From here up, a limit holds nothing back.
+            steps_per_kw = self._per_kw * 10**command.decimals
+            self._highest_kw = math.floor(round(command.ceiling_kw * steps_per_kw, 6)) / steps_per_kw
+        self.free_from_kw = min(self._highest_kw, limits.size_kw)  # From here up, a limit holds nothing back.
         self.lowest_kw = min(
             max(command.lowest_kw, command.lowest_percent / 100 * whole_kw), self.free_from_kw
         )
 
     def limit(self, limit_kw: float, valid_for_s: float) -> bytes:
-        kept_kw = min(max(limit_kw, self.lowest_kw), self.highest_kw)
-        return encode(self._command, kept_kw * self.per_kw, valid_for_s)
+        kept_kw = min(max(limit_kw, self.lowest_kw), self._highest_kw)
+        return encode(self._command, kept_kw * self._per_kw, valid_for_s)
 
     def full_power(self, valid_for_s: float) -> bytes:
-        return self.limit(self.highest_kw, valid_for_s)
+        return self.limit(self._highest_kw, valid_for_s)
+
+    def standing_limit(self, readback: float) -> str | None:
+        """For the installer, if the device reads as limited before any command of ours."""
+        limit_kw = round(readback / self._per_kw, 3)
+        if limit_kw >= (1 - _ROUNDING) * self._highest_kw:
+            return None
+        return (
+            f"the inverter reads as limited to {limit_kw:g} kW, which an agent would lift. If that must "
+            f"stay, set limit.ceiling_kw = {limit_kw:g}; if not, lift it on the device first"
+        )
 
 
 class Limiter:
@@ -77,7 +88,9 @@ class Limiter:
 
     def _lift(self, now_s: float, *, counts: bool = True) -> None:
         self._send(self._scale.full_power(HOLD_PERIODS * self._period_s))
-        self._is_limiting, self._lift_at_s = False, now_s + self._period_s
+        # The repeats fall between the agent's steps, so that none is on the air when a new limit comes.
+        gap_s = self._period_s / 2 if self._lifts_owed == _LIFTS else self._period_s
+        self._is_limiting, self._lift_at_s = False, now_s + gap_s
         if counts:
             self._lifts_owed -= 1
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from edge_agent._base import PeerError
 from edge_agent._core import ByPhase, Reading, VoltageSpan, misfit, voltage_span
 from edge_agent._drivers.base import Bus
+from edge_agent._drivers.currents import vars_by_current
 from edge_agent._drivers.mqtt.payloads import ABSENT, meaning, number_in, parse, pick
 from edge_agent._settings import MqttAsleep, MqttDriverConfig, MqttValue
 
@@ -33,9 +34,11 @@ class Readings:
         self._new_voltage_s = self._heard_s = -math.inf
         self._flagged_asleep = False
         self._opened_s = clock()
-        if config.asleep:
-            # A state is sent when it changes, so unlike a measurement it counts even if it was retained.
-            bus.watch(config.asleep.topic, partial(self._on_state, config.asleep))
+        self.limit: float | None = None  # As it reads back, in the unit of the command.
+        self._readback = config.limit.readback if config.limit else None
+        # A state is sent when it changes, so unlike a measurement it counts even if it was retained.
+        for topic in {state.topic for state in (config.asleep, self._readback) if state}:
+            bus.watch(topic, self._on_state)
         for topic in dict.fromkeys(source.topic for source in self._sources):
             bus.subscribe(topic, partial(self._on_message, topic))
 
@@ -81,7 +84,9 @@ class Readings:
             config.q_kvar, config.q_phases_kvar, config.measured_q_sign or p_sign
         )
         knows_q = q_kvar is not None
-        if p_phases_kw and not knows_q and (q_phases_kvar := self._vars_by_current(p_phases_kw)):
+        if p_phases_kw and not q_phases_kvar:
+            q_phases_kvar = self._vars_by_current(p_phases_kw, q_kvar)
+        if q_phases_kvar and not knows_q:
             q_kvar = sum(q_phases_kvar)
         return Reading(
             v_pu,
@@ -104,20 +109,10 @@ class Readings:
             return sign * value, by_phase
         return sum(by_phase) if by_phase else None, by_phase
 
-    def _vars_by_current(self, p_phases_kw: ByPhase) -> ByPhase | None:
-        """A rating is one of current, so vars count towards it. Only their size follows from the current.
-
-        They are taken to come from the source, as they do for motors and for inverters that lower a voltage.
-        """
+    def _vars_by_current(self, p_phases_kw: ByPhase, q_kvar: float | None) -> ByPhase | None:
         phases_kv = self._by_phase(self._config.voltage_v, 0.001)
         currents_a = self._by_phase(self._config.currents_a, 1)
-        if phases_kv is None or currents_a is None:
-            return None
-        a, b, c = (
-            -math.sqrt(max(0.0, (kv * amperes - p_kw) * (kv * amperes + p_kw)))
-            for kv, amperes, p_kw in zip(phases_kv, currents_a, p_phases_kw, strict=True)
-        )
-        return a, b, c
+        return phases_kv and currents_a and vars_by_current(phases_kv, currents_a, p_phases_kw, q_kvar)
 
     def _by_phase(self, sources: Sequence[MqttValue] | None, factor: float) -> ByPhase | None:
         """In the grid's order of phases, if all three are fresh."""
@@ -146,10 +141,15 @@ class Readings:
     def _voltage(self) -> VoltageSpan | None:
         return voltage_span(map(self._fresh, self._config.voltage_v))
 
-    def _on_state(self, flag: MqttAsleep, _topic: str, payload: bytes, _retained: bool) -> None:
-        state = pick(parse(payload), flag.path)
-        if state is ABSENT:
-            return
+    def _on_state(self, topic: str, payload: bytes, _retained: bool) -> None:
+        document, flag, readback = parse(payload), self._config.asleep, self._readback
+        if flag and flag.topic == topic and (state := pick(document, flag.path)) is not ABSENT:
+            self._note_sleep(flag, state)
+        if readback and readback.topic == topic and (found := pick(document, readback.path)) is not ABSENT:
+            number = number_in(found)
+            self.limit = None if number is None else number * readback.scale * readback.sign
+
+    def _note_sleep(self, flag: MqttAsleep, state: object) -> None:
         was_asleep = self._flagged_asleep
         self._flagged_asleep = meaning(state) in map(meaning, flag.values)
         if self._flagged_asleep and not was_asleep:
