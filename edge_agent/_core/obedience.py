@@ -8,6 +8,8 @@ _FALLING = 0.02  # One that sheds this much between two looks is on a slow ramp,
 
 _STRIKES_TO_DOUBT = 2
 _STRIKES_TO_IGNORE = 5  # Enough later for a driver to have tried what it can.
+# An ignored limit is kept, and one that is heeded only in part would then cost its owner the rest of the day.
+_STRIKES_TO_FORGIVE = 90
 
 
 class Obedience:
@@ -30,4 +32,4 @@ class Obedience:
         if limit_kw is None or p_kw <= limit_kw + _TOLERANCE * self._size_kw:
             self._strikes = 0
         elif not is_falling:
-            self._strikes += 1
+            self._strikes = (self._strikes + 1) % _STRIKES_TO_FORGIVE
