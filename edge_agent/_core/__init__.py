@@ -1,5 +1,6 @@
 """What every controller works with: readings, limits, the guard, effects and links. Free of I/O."""
 
+from edge_agent._core.currents import vars_by_current
 from edge_agent._core.effects import Apply, Effect, Notice, Send
 from edge_agent._core.following import Following
 from edge_agent._core.guard import HOLD_PERIODS, capability, guard
@@ -43,5 +44,6 @@ __all__ = [
     "is_usual_nominal",
     "misfit",
     "rival_nominal_v",
+    "vars_by_current",
     "voltage_span",
 ]

@@ -6,9 +6,8 @@ from functools import partial
 from typing import NamedTuple
 
 from edge_agent._base import PeerError
-from edge_agent._core import ByPhase, Reading, VoltageSpan, misfit, voltage_span
+from edge_agent._core import ByPhase, Reading, VoltageSpan, misfit, vars_by_current, voltage_span
 from edge_agent._drivers.base import Bus
-from edge_agent._drivers.currents import vars_by_current
 from edge_agent._drivers.mqtt.payloads import ABSENT, meaning, number_in, parse, pick
 from edge_agent._settings import MqttAsleep, MqttDriverConfig, MqttValue
 

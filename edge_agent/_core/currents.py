@@ -2,7 +2,7 @@
 
 import math
 
-from edge_agent._core import ByPhase
+from edge_agent._core.reading import ByPhase
 
 
 def vars_by_current(voltages: ByPhase, currents: ByPhase, powers: ByPhase, total: float | None) -> ByPhase:
