@@ -64,18 +64,30 @@ class Kinship:
         )
         self._covariance, self._noises = np.tensordot(sizes[:count], self._patterns, 1), sizes[count:]
 
-    def guesses(self, places: Places, columns: Sequence[list[int]], v_pu: Floats) -> Floats:
-        """By row, agent and phase: what the other agents' columns say that the change there was."""
+    def guesses(
+        self, places: Places, left_out: Sequence[tuple[Sequence[int], list[int]]], v_pu: Floats
+    ) -> Floats:
+        """By row, group and phase: what the other columns say that the group's mean change was on that phase.
+
+        Each group is given as its agents and their columns.
+        """
         precision = np.linalg.inv(self._covariance[np.ix_(places, places)] + np.diag(self._noises))
-        weights = precision @ self._covariance[places]
-        for agent, own in enumerate(columns):
-            phases = slice(3 * agent, 3 * agent + 3)
-            # This takes the agent's own columns out of the guess, with no new inverse.
-            weights[:, phases] -= precision[:, own] @ np.linalg.solve(
-                precision[np.ix_(own, own)], weights[own, phases]
+        by_agent = (precision @ self._covariance[places]).reshape(len(places), -1, 3)
+        weights = []
+        for agents, own in left_out:
+            with_own = by_agent[:, agents].mean(axis=1)
+            # This takes the group's own columns out of the guess, with no new inverse.
+            weights.append(
+                with_own - precision[:, own] @ np.linalg.solve(precision[np.ix_(own, own)], with_own[own])
             )
-        guesses: Floats = (v_pu @ weights).reshape(len(v_pu), len(columns), 3)
+        guesses: Floats = (v_pu @ np.hstack(weights)).reshape(len(v_pu), len(left_out), 3)
         return guesses
+
+    def distances(self, agent: int) -> Floats:
+        """How far each agent's voltage should stray from this one's, on the same phase."""
+        shared = self._patterns[0, ::3, ::3]
+        distances: Floats = shared.diagonal() + shared[agent, agent] - 2 * shared[agent]
+        return distances
 
 
 def _rises(network: Network, nodes: Sequence[int]) -> Floats:

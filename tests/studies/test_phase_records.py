@@ -44,6 +44,15 @@ def test_it_names_the_wrong_records_with_their_true_phase_and_no_others(day, sur
     assert doubts(surveyed(scenario=right)) == {}
 
 
+def test_neighbours_with_the_same_wrong_record_do_not_vouch_for_each_other(surveyed):
+    conditions = Conditions(hours=4, wrong_phase=0)
+    street = with_switching_loads(made_up_street(304, 30, length_km=1.5), 304, conditions)
+    last_on_a = [inverter for inverter in street.inverters if inverter.phase == "a"][-3:]
+    records = tuple(replace(one, phase="b") if one in last_on_a else one for one in street.inverters)
+    found = surveyed(watched(street, conditions), replace(street, inverters=records))
+    assert doubts(found) == {inverter.name: "a" for inverter in last_on_a}
+
+
 def test_it_finds_turned_terminals_and_does_not_judge_a_frozen_voltage(day, surveyed):
     scenario, samples = day
     turned = next(inverter.name for inverter in scenario.inverters if inverter.phase is None)
