@@ -5,8 +5,6 @@ import sys
 from importlib import import_module
 
 _BENCHMARKS = (
-    "processes",
-    "gateway",
     "suburb",
     "traffic",
     "scale",
@@ -17,6 +15,8 @@ _BENCHMARKS = (
     "newton",
     "rivals",
     "phases",
+    "gateway",
+    "processes",
 )
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # Spinning BLAS threads would count as CPU time.
