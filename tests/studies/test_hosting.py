@@ -79,6 +79,41 @@ def test_over_a_day_the_energy_lost_stops_it(hosted, tmp_path):
     assert answer["limited_by"] == "energy lost: more than 10.0 % is curtailed"
 
 
+def test_a_sample_of_many_points_stands_for_them_all(hosted, tmp_path, monkeypatch):
+    smaller = {
+        "capacity.MANY": 50,
+        "feeders.MANY": 50,
+        "points._SHARES_OF_MANY": 15,
+        "points._HARDEST_OF_MANY": 1,
+    }
+    for name, count in smaller.items():
+        monkeypatch.setattr(f"peervolt._study.hosting.{name}", count)
+    sun, load = np.random.default_rng(0).uniform(0, 1, (2, 401)).round(4)
+    rows = (
+        f"{900 * k},{own_sun},{own_load}\n"
+        for k, (own_sun, own_load) in enumerate(zip(sun, load, strict=True))
+    )
+    (tmp_path / "days.csv").write_text("time_s,sun,home\n" + "".join(rows))
+    days = {
+        "profiles": "days.csv",
+        "pv": WATTS_ONLY | {"profile": "sun"},
+        "loads": [{"name": "house", "bus": "home", "p_kw": 10, "profile": "home"}],
+        "control": {"curtail": True, "period_s": 900},
+    }
+    answer = hosted("newton", "--curtail-max", "0.1", **days)
+    kw = brentq(
+        lambda kw: (kw * sun - 10 * load - kw_at(1.05)).clip(0).sum() / (kw * sun).sum() - 0.1, 1, 100
+    )
+    assert answer["hosted_kw"] == pytest.approx(kw, rel=0.02)
+    assert "401 operating points" in found(tmp_path)[0]["notes"][-1]
+
+
+@pytest.mark.parametrize("meters", [[], [{"name": "fuse", "cable": "line"}]])
+def test_it_says_when_no_agent_measures_what_stops_coordination(hosted, meters):
+    answer = hosted("newton", cable={"rating_a": 10}, meters=meters)
+    assert answer["limited_by"] == "rating of cable line" + "; no agent measures it" * (not meters)
+
+
 def test_the_hardest_point_is_found_though_the_sun_does_not_show_it(hosted, tmp_path):
     (tmp_path / "sun.csv").write_text("time_s,sun\n" + "".join(f"{600 * k},{k / 40}\n" for k in range(41)))
     events = [{"at_s": 1200, "source_pu": 1.049}, {"at_s": 1210, "source_pu": 1.0}]

@@ -11,6 +11,7 @@ from peervolt._study.report.chart import Chart, Series, decimate
 from peervolt._study.report.feeder_map import Drawing
 from peervolt._study.report.measures import standing, ten_minute_means
 from peervolt._study.report.study import write_report
+from peervolt._study.report.verdict import verdict
 from peervolt._study.report.words import duration
 from peervolt._study.report.worth import worth_of_coordination
 from plant_sim._input.scenario.load import load_scenario
@@ -153,6 +154,13 @@ def test_whether_coordination_is_worth_it(pv, curve, answer):
     scenario = street(1, pv=pv, steps=90, control={"droop": {"curve": curve}})
     runs = [simulate(with_controller(scenario, name), fast=True) for name in ("none", "droop", "newton")]
     assert worth_of_coordination(runs)[0].startswith(answer)
+
+
+@pytest.mark.parametrize(("period_s", "is_told"), [(20, False), (900, True)])
+def test_a_period_too_long_to_follow_the_sun_is_told(period_s, is_told):
+    scenario = load_scenario("street", [f"control.period_s={period_s}", "duration_s=900"])
+    answers = verdict(assess([simulate(with_controller(scenario, "droop"), fast=True)]))
+    assert ("Control acts only every" in str(answers)) == is_told
 
 
 def test_the_map_shows_each_house_on_its_own_phases_and_a_loop():

@@ -41,9 +41,14 @@ def largest(trial: Trial, start: float = 1, stride: float = 2) -> Edge:
 
 
 def _in_a_window(trial: Trial, without_pv: Stop) -> Edge:
+    too_much = SCALE_MAX
     for scale in map(_rounded, _WINDOWS):
-        if trial(scale) is None:
+        if scale > too_much:
+            continue
+        if (stop := trial(scale)) is None:
             return largest(trial, scale)
+        if stop.kind in ("collapse", "energy") and stop.kind != without_pv.kind:
+            too_much = scale
     return Edge(0.0, without_pv._replace(text=f"{without_pv.text}, even without PV"))
 
 

@@ -1,7 +1,7 @@
 """The hosting capacity of one feeder under one controller.
 
 A trial of a scale lets control settle at each operating point. Over profiles that is dear, so the search
-runs on a few of the points, and only its last trials take them all.
+runs on a few of the points, and only its last trials take them all, or a large sample of a year.
 """
 
 from collections.abc import Callable
@@ -9,24 +9,20 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
-import numpy as np
-
 from edge_agent._base import InputError
 from peervolt._study.hosting.bisection import PRECISION, Edge, largest
 from peervolt._study.hosting.feeders import installed_kw
+from peervolt._study.hosting.points import FEW, MANY, Points, all_points, screened_points, telling_points
 from peervolt._study.hosting.settling import Settler
 from peervolt._study.hosting.stops import COLLAPSE, Stop, broken_limit, energy_stop
-from peervolt._study.report.measures import is_local, kind_of
+from peervolt._study.report.measures import is_control, is_local, kind_of
 from plant_sim._input import with_pv_scale
 from plant_sim._model import Scenario
-from plant_sim._optimum import curtailed_kw, operating_times_s
-from plant_sim._physics import Plant, PowerFlowError
+from plant_sim._optimum import curtailed_kw
+from plant_sim._physics import PowerFlowError
 from plant_sim._planning import local_curve
 
-_SHARES_OF_ENERGY = 10
 _ROUNDING = 1e-6  # Of a share that is lost, so that a limit of 0 can be met.
-
-_Points = dict[float, float]  # For each time, how much its power counts towards the energy.
 
 
 def capacity(scenario: Scenario, curtail_max: float, on_step: Callable[[], object]) -> dict[str, Any]:
@@ -35,15 +31,16 @@ def capacity(scenario: Scenario, curtail_max: float, on_step: Callable[[], objec
         raise InputError(scenario.name, "has no PV to scale; give an inverter a p_kw")
     search = _Search(scenario, curtail_max, on_step)
     scale, stop = search.edge()
+    controller = scenario.control.controller or ""
+    is_blind = stop.measured is False and is_control(controller) and not is_local(controller)
     entry = {
         "pv_scale": scale,
         "hosted_kw": round(scale * installed_kw(scenario), 3),
-        "limited_by": stop.text,
+        "limited_by": f"{stop.text}; no agent measures it" if is_blind else stop.text,
         "limit": {key: value for key, value in stop._asdict().items() if key != "text"},
         "curtailed_share": round(search.lost_shares.get(scale, 0.0), 5),
         "settled": not any(scale <= own <= scale * PRECISION**2 for own in search.swinging),
     }
-    controller = scenario.control.controller or ""
     kind = kind_of(controller)
     return entry | {"curve": local_curve(scenario, kind)} if kind and is_local(controller) else entry
 
@@ -51,18 +48,19 @@ def capacity(scenario: Scenario, curtail_max: float, on_step: Callable[[], objec
 class _Search:
     def __init__(self, scenario: Scenario, curtail_max: float, on_step: Callable[[], object]) -> None:
         self._scenario, self._curtail_max, self._on_step = scenario, curtail_max, on_step
-        times_s = operating_times_s(scenario)
-        spans_s = np.diff([*times_s, scenario.duration_s])
-        self._all: _Points = dict(zip(times_s, spans_s.tolist(), strict=True))
+        self._all = all_points(scenario)
         self.lost_shares: dict[float, float] = {}  # By scale.
         self.swinging: set[float] = set()  # The scales at which control did not come to rest.
 
     def edge(self) -> Edge:
-        whole = cache(partial(self._trial, self._all))
-        if len(self._all) <= 2 * _SHARES_OF_ENERGY:
-            return largest(whole)
-        few = self._telling_points()
+        if len(self._all) <= 2 * FEW:
+            return largest(partial(self._trial, self._all))
+        few = telling_points(self._scenario, self._all)
         edge = largest(partial(self._trial, few))
+        if len(self._all) > MANY:
+            near_edge = with_pv_scale(self._scenario, edge.scale or 1)
+            self._all = dict.fromkeys(few, 0.0) | screened_points(near_edge, self._all, self._on_step)
+        whole = cache(partial(self._trial, self._all))
         # The hardest point may not be among the few. Then it joins them.
         while edge.scale and (stop := whole(edge.scale)) and stop.time_s not in (None, *few):
             few[stop.time_s or 0.0] = 0
@@ -71,24 +69,7 @@ class _Search:
             return edge
         return largest(whole, edge.scale, PRECISION) if edge.scale else largest(whole)
 
-    def _telling_points(self) -> _Points:
-        """The extremes of sun and load, and points that each stand for an equal share of the energy."""
-        plant, times_s = Plant(replace(self._scenario, trip_pu=None)), list(self._all)
-        powers_kw = []
-        for time_s in times_s:
-            plant.advance(time_s)
-            powers_kw.append(plant.unscaled_kw)
-        sun_kw, load_kw = np.array(powers_kw).T
-        extremes = sun_kw.argmax(), (sun_kw - load_kw).argmax(), load_kw.argmax()
-        points = {times_s[index]: 0.0 for index in extremes}
-        order = sun_kw.argsort()
-        energy = (sun_kw * list(self._all.values()))[order].cumsum()
-        middles = (np.arange(_SHARES_OF_ENERGY) + 0.5) / _SHARES_OF_ENERGY * energy[-1]
-        for index in order[energy.searchsorted(middles)]:
-            points[times_s[index]] = points.get(times_s[index], 0) + 1 / (sun_kw[index] or np.inf)
-        return points
-
-    def _trial(self, points: _Points, scale: float) -> Stop | None:
+    def _trial(self, points: Points, scale: float) -> Stop | None:
         scenario = with_pv_scale(self._scenario, scale)
         settler, judge = Settler(replace(scenario, trip_pu=None)), partial(broken_limit, scenario)
         offered = lost = 0.0

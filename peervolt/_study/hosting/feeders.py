@@ -3,12 +3,14 @@
 import hashlib
 import io
 import pickle
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from edge_agent._base import InputError
 from peervolt._study.hosting.choices import usual
+from peervolt._study.hosting.points import MANY, all_points
+from peervolt._study.report.measures import has_metered_rating
 from plant_sim._input import load_scenario, some
 from plant_sim._model import Imperfections, Scenario
 
@@ -30,18 +32,24 @@ def read_feeder(
     loaded, added = _load(reference, [*overrides, "grid.pv_scale=1"])
     scenario = _lasting(loaded)
     notes = [f"read with --set {text}, as {why}" for text, why in added.items()]
-    steady = [one.name for one in scenario.inverters if one.p_kw > 0 and one.p_profile is None]
-    if scenario.profiles and steady:
-        notes.append(f"these follow no profile, so their sun shines in full at every hour: {some(steady)}")
-    if feeding := [load for load in scenario.loads if load.p_kw < 0]:
-        names = some([load.name for load in feeding])
-        fed_kw = -sum(load.p_kw for load in feeding)
-        notes.append(f"what it hosts comes on top of {fed_kw:,.1f} kW that these loads feed in: {names}")
     if (scenario.events, scenario.imperfections) != (loaded.events, loaded.imperfections):
         notes.append("noise, lags and faults of links and gateways play no part")
-    return Feeder(
-        scenario, list(asked) or usual(scenario), [*notes, *loaded.warnings], _fingerprint(scenario)
-    )
+    notes += [*_caveats(scenario), *loaded.warnings]
+    return Feeder(scenario, list(asked) or usual(scenario), notes, _fingerprint(scenario))
+
+
+def _caveats(scenario: Scenario) -> Iterator[str]:
+    steady = [one.name for one in scenario.inverters if one.p_kw > 0 and one.p_profile is None]
+    if scenario.profiles and steady:
+        yield f"these follow no profile, so their sun shines in full at every hour: {some(steady)}"
+    if feeding := {load.name: -load.p_kw for load in scenario.loads if load.p_kw < 0}:
+        fed_kw, names = sum(feeding.values()), some(list(feeding))
+        yield f"what it hosts comes on top of {fed_kw:,.1f} kW that these loads feed in: {names}"
+    is_rated = any(one.rating_from_kva > 0 or one.rating_to_kva > 0 for one in scenario.grid.branches)
+    if not (is_rated or has_metered_rating(scenario)):
+        yield "no cable or transformer has a rating, so none can stop it"
+    if (count := len(all_points(scenario))) > MANY:
+        yield f"of its {count:,} operating points, control settles on the hardest and a sample of the others"
 
 
 def installed_kw(scenario: Scenario) -> float:

@@ -1,6 +1,7 @@
 """What a hosting study found: as hosting.json, as hosting.csv and as tables for the terminal."""
 
 import csv
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -97,8 +98,7 @@ def detail_table(finding: Finding) -> Table:
 def ranking_table(findings: Sequence[Finding]) -> Table:
     """Hosted kW, with the kind of limit below each."""
     choices = in_order({choice for finding in findings for choice in finding.choices})
-    names = [finding.name for finding in findings]
-    has_twins = len(set(names)) < len(names)
+    names = Counter(finding.name for finding in findings)
     rows = []
     for rank, finding in ranked(findings):
         cells = [
@@ -110,7 +110,7 @@ def ranking_table(findings: Sequence[Finding]) -> Table:
             for choice in choices
         ]
         installed = Cell("-" if finding.installed_kw is None else f"{finding.installed_kw:,.1f}")
-        name = finding.source if has_twins or not rank else finding.name
+        name = finding.source if names[finding.name] > 1 or not rank else finding.name
         rows.append(Row(f"{rank}. {name}" if rank else name, [installed, *cells]))
     return Table(["Hosts, kW", "at scale 1", *(choice.removeprefix("droop:") for choice in choices)], rows)
 

@@ -55,19 +55,22 @@ class Settler:
         return Rest(list(states), _is_narrow(np.array(levels)))
 
     def _levels(self, state: GridState) -> Floats:
-        """In tolerances: how far it is past the top, the bottom and a rating, and the power that is lost."""
-        v_pu = state.bus_v_phases_pu.ravel()
-        loading = np.fmax.reduce(state.branch_loading, initial=0)
-        if self._scenario.meters:
-            loading = np.fmax.reduce(state.meter_loading, initial=loading)
-        return np.array(
-            [
-                (np.fmax.reduce(v_pu) - self._scenario.v_max_pu) / BAND_TOLERANCE_PU,
-                (self._scenario.v_min_pu - np.fmin.reduce(v_pu)) / BAND_TOLERANCE_PU,
-                (loading - 1) / RATING_TOLERANCE,
-                curtailed_kw(state) / self._lost_tolerance_kw,
-            ]
-        )
+        """The power that is lost comes last, also in tolerances."""
+        lost = curtailed_kw(state) / self._lost_tolerance_kw
+        return np.array([*levels_past_limits(self._scenario, state), lost])
+
+
+def levels_past_limits(scenario: Scenario, state: GridState) -> tuple[float, float, float]:
+    """In tolerances: how far it is past the top of the band, the bottom and a rating."""
+    v_pu = state.bus_v_phases_pu.ravel()
+    loading = np.fmax.reduce(state.branch_loading, initial=0)
+    if scenario.meters:
+        loading = np.fmax.reduce(state.meter_loading, initial=loading)
+    return (
+        (np.fmax.reduce(v_pu) - scenario.v_max_pu) / BAND_TOLERANCE_PU,
+        (scenario.v_min_pu - np.fmin.reduce(v_pu)) / BAND_TOLERANCE_PU,
+        (loading - 1) / RATING_TOLERANCE,
+    )
 
 
 def _calm(levels: Floats) -> Floats:

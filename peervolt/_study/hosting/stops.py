@@ -17,6 +17,7 @@ class Stop(NamedTuple):
     place: str | None = None  # A bus, a cable or transformer, or an inverter.
     phase: str | None = None
     time_s: float | None = None
+    measured: bool | None = None  # Whether an agent sees this voltage or flow.
 
     def at(self, time_s: float, *, is_told: bool) -> "Stop":
         return self._replace(
@@ -47,7 +48,9 @@ def _voltage(scenario: Scenario, state: GridState) -> Stop | None:
     side, limit_pu = ("over", scenario.v_max_pu) if is_over else ("under", scenario.v_min_pu)
     where = f"bus {name}, phase {phase}," if phase else f"bus {name}"
     text = f"voltage at {where} {side} {limit_pu:g} p.u. ({volts(limit_pu * base_v(scenario, bus))})"
-    return Stop("voltage", text, name, phase)
+    is_there = [agent.bus == bus for agent in scenario.agents]
+    measured = bool(np.isfinite(state.agent_v_phases_pu[is_there, column]).any())
+    return Stop("voltage", text, name, phase, measured=measured)
 
 
 def _rating(scenario: Scenario, state: GridState) -> Stop | None:
@@ -57,9 +60,10 @@ def _rating(scenario: Scenario, state: GridState) -> Stop | None:
             loading[meter.branch] = max(loading[meter.branch], metered)
     if loading.max(initial=0) <= 1 + RATING_TOLERANCE:
         return None
-    branch = branches[loading.argmax()]
+    branch = branches[fullest := int(loading.argmax())]
+    measured = any(meter.branch == fullest for meter in scenario.meters)
     kind = "transformer" if branch.is_transformer else "cable"
-    return Stop("rating", f"rating of {kind} {branch.name}", branch.name)
+    return Stop("rating", f"rating of {kind} {branch.name}", branch.name, measured=measured)
 
 
 def _trip(scenario: Scenario, state: GridState) -> Stop | None:

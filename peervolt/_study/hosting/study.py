@@ -18,6 +18,11 @@ from peervolt._study.report.words import counted
 from peervolt._study.results_dir import DEFAULT_PARENT, claim_results_dir
 from peervolt._study.workers import Task, cores, in_processes
 
+_NOTHING_HOSTED = (
+    "0 kW means that a limit is broken even without PV; "
+    "check grid.v_min_pu, grid.v_max_pu, grid.source_pu and grid.load_scale"
+)
+
 
 class Question(NamedTuple):
     references: Sequence[str]
@@ -135,6 +140,8 @@ def _print(findings: Sequence[Finding], out_dir: Path) -> None:
                 note(
                     f"{finding.source}: {choice} does not come to rest, so the worst of its last steps counts"
                 )
+        if any(not answer["pv_scale"] for answer in finding.answers.values()):
+            note(f"{finding.source}: {_NOTHING_HOSTED}")
     if len(findings) > 1:
         print_table(results.ranking_table(findings))
     elif (only := findings[0]).answers:

@@ -26,9 +26,11 @@ from peervolt._study.report.words import (
     voltage,
 )
 from peervolt._study.report.worth import worth_of_coordination
+from plant_sim._model import Scenario
 from plant_sim._optimum import RATING_TOLERANCE, Assessment, breaches
 from plant_sim._results import BAND_TOLERANCE_PU, Run, excess_pu
 
+_SLOW_PERIOD_S = 300
 _ASK_COMPARE = "peervolt compare tells, where it runs both droop and agents that talk to each other."
 
 
@@ -39,7 +41,13 @@ def verdict(assessments: Sequence[Assessment]) -> list[Answer]:
     unseen, worth = _unseen(shown), worth_of_coordination(runs)
     if worth and unseen:
         worth.append("That goes only by what the agents measure. Other limits are broken: see below.")
-    holding = [*_without_control(assessments[0]), *map(_holding, shown), *unseen, *_en_50160(runs)]
+    holding = [
+        *_without_control(assessments[0]),
+        *map(_holding, shown),
+        *unseen,
+        *_en_50160(runs),
+        *_lag(runs[0].scenario),
+    ]
     answers = [
         Answer("Is coordination worth it here?", worth),
         Answer(f"{question} hold?", holding),
@@ -111,6 +119,16 @@ def _en_50160(runs: Sequence[Run]) -> list[str]:
     if failed := [_with(run) for run, own in judged if not own.meet_en_50160]:
         return [f"The ten-minute means break the limits of EN 50160 {listed(failed)}."]
     return ["The ten-minute means stay within the limits of EN 50160."] if judged else []
+
+
+def _lag(scenario: Scenario) -> list[str]:
+    period_s = scenario.control.period_s
+    if period_s < _SLOW_PERIOD_S or not scenario.profiles:
+        return []
+    return [
+        f"Control acts only every {duration(period_s)} here, so it lags the sun and the loads far more than "
+        "real inverters do. Lower control.period_s, or ask peervolt hosting, which lets control settle."
+    ]
 
 
 def _with(run: Run) -> str:
