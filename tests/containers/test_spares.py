@@ -73,21 +73,21 @@ def test_no_fault_of_one_broker_costs_a_mode_or_the_band(street):
             eventually(lambda: all(heard(first, f"status/{name}")[0]["brokers"].values()), name)  # noqa: B023
 
     # Links begin on the first broker, and each fault strikes the one to which the last has driven them.
-    for name, witness in zip(BROKERS, (spare, first), strict=True):
-        networks[name].disconnect(services["agent-pv2"])
-        holds(witness)
-        lost = f"mqtt://{name}:1883"
-        eventually(lambda: not heard(witness, "status/pv2")[0]["brokers"][lost], "the loss to be told")  # noqa: B023
-        networks[name].connect(services["agent-pv2"])
-        await_both_brokers()
-    first.pause()
-    try:
-        holds(spare)
-    finally:
-        first.unpause()
+    networks["broker"].disconnect(services["agent-pv2"])
+    holds(spare)
+    eventually(
+        lambda: not heard(spare, "status/pv2")[0]["brokers"]["mqtt://broker:1883"], "the loss to be told"
+    )
+    networks["broker"].connect(services["agent-pv2"])
     await_both_brokers()
-    spare.kill()
-    holds(first)
+    spare.pause()
+    try:
+        holds(first)
+    finally:
+        spare.unpause()
+    await_both_brokers()
+    first.kill()
+    holds(spare)
 
     assert b"overvoltage" not in services["plant"].logs().partition(b"in band")[2]
     for name in AGENTS:

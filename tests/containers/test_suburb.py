@@ -27,22 +27,22 @@ def metrics():
     return values
 
 
-def test_at_noon_it_holds_the_band_and_the_rating_by_limiting_some_houses():
-    def is_held_at_noon():
+def test_in_full_sun_it_holds_the_band_and_the_rating_by_limiting_some_houses():
+    def is_held_in_full_sun():
         now = metrics()
         if sum(now["up"]) < 16:
             return False
         if sum(now["active_power_kw"]) < 60:
-            noon = json.dumps({"format": 1, "pause": True, "seek_s": 23400}).encode()
+            sun = json.dumps({"format": 1, "sun_kw": 83}).encode()
             headers = {"Content-Type": "application/json"}
             with suppress(OSError):  # It is refused until the plant has begun.
-                OPENER.open(urllib.request.Request(f"{URL}/command?feeder=suburb", noon, headers)).close()
+                OPENER.open(urllib.request.Request(f"{URL}/command?feeder=suburb", sun, headers)).close()
             return False
         return max(now["voltage_pu"]) < 1.051 and now["loading_ratio"][0] < 1.01 and any(now["limited"])
 
     compose = Compose(ROOT / "compose/suburb/compose.yaml", PEERVOLT_PORT=str(PORT))
     try:
         compose("up", "--detach")
-        eventually(is_held_at_noon, "the limits to hold at noon", timeout_s=300)
+        eventually(is_held_in_full_sun, "the limits to hold", timeout_s=300)
     finally:
         compose.down()

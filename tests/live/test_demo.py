@@ -38,7 +38,8 @@ def results(directory):
 
 
 def test_the_papers_experiment(tmp_path):
-    sets = ["duration_s=1100", "control.start_s=10", 'events=[{at_s=1000, device="battery", p_kw=0}]']
+    """With the paper's 48 steps before the battery stops. The containers' test waits until all is at rest."""
+    sets = ["duration_s=560", "control.start_s=10", 'events=[{at_s=490, device="battery", p_kw=0}]']
     with (
         Mosquitto(tmp_path) as broker,
         Spy(broker.port, "peervolt/syslab/status/+") as spy,
@@ -52,7 +53,8 @@ def test_the_papers_experiment(tmp_path):
     starts = [next(step for step, q in enumerate(q_kvar[name]) if q < -0.05) for name in order]
     assert starts[0] < starts[1] < starts[2]
     assert summary["steps_to_band"] <= 45
-    assert [q_kvar[name][99] for name in order] == pytest.approx([-8, -6, -2.05], abs=0.05)
+    assert [q_kvar[name][48] for name in order[:2]] == pytest.approx([-8, -6], abs=0.05)
+    assert -2.06 < q_kvar["pv1"][48] < q_kvar["pv1"][38] < -1
     assert [q_kvar[name][-1] for name in order] == pytest.approx([0, 0, 0], abs=0.01)
     statuses = [json.loads(message.payload) for message in spy.messages]
     used = {(one["agent"], peer) for one in statuses for peer, link in one["links"].items() if link["sent"]}
@@ -75,9 +77,10 @@ def test_a_mosquitto_that_may_not_read_its_settings_gives_way_to_amqtt(tmp_path)
     confined = tmp_path / "mosquitto"
     confined.write_text('#!/bin/sh\necho "Error: Unable to open config file $2." >&2\nexit 3\n')
     confined.chmod(0o755)
-    sets = ["duration_s=20", "control.start_s=0", "events=[]", "control.paper.rounds=10"]
-    with demo(tmp_path, "--speed", 20, sets=sets, env={"PATH": str(tmp_path)}) as process:
-        output = " ".join(process.finish().split())
+    with demo(tmp_path, env={"PATH": str(tmp_path)}) as process:
+        process.wait_for("Playing syslab")
+        process.process.terminate()
+        output = " ".join(process.finish(128 + signal.SIGTERM).split())
     assert "Using amqtt" in output and "Unable to open config file" in output
 
 
