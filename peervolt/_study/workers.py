@@ -77,7 +77,12 @@ class _Worker:
         context = multiprocessing.get_context("spawn")  # A fork would copy the progress bar's locks.
         self.pipe, far_end = context.Pipe()
         self._process = context.Process(target=_serve, args=(far_end,), daemon=True)
-        self._process.start()
+        # It inherits this. Ctrl-C reaches us too, and we end it with no traceback.
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            self._process.start()
+        finally:
+            signal.signal(signal.SIGINT, handler)
         far_end.close()
 
     def listen(self, on_step: Callable[[], object]) -> list[Any]:
@@ -114,7 +119,6 @@ def _receive(pipe: Connection) -> Any:
 
 
 def _serve(pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which ends this process.
     steps, told_s = 0, 0.0
 
     def tell(*outcome: object) -> None:

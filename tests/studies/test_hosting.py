@@ -9,6 +9,7 @@ from support.unequal_streets import street
 
 from peervolt._study.hosting.capacity import capacity
 from peervolt._study.hosting.choices import usual, with_choice
+from peervolt._study.hosting.settling import Settler
 from plant_sim import load_scenario, simulate
 from plant_sim._input import with_pv_scale
 
@@ -148,6 +149,11 @@ def test_the_real_agents_hold_a_street_at_its_capacity_and_not_beyond(choice):
         return run.bus_v_max_pu[-1] <= TOP_PU and run.p_kw[-1].sum() >= 0.97 * run.available_kw[-1].sum()
 
     assert holds(0.995 * scale) and not holds(1.02 * scale)
+
+
+def test_a_pause_of_papers_is_not_taken_for_rest():
+    scenario = with_pv_scale(with_choice(load_scenario("ring"), "paper"), 1.2)
+    assert Settler(scenario).settle(0).states[-1].v_pu.max() <= TOP_PU
 
 
 def test_a_ring_without_pv_gets_some(peervolt, tmp_path):

@@ -7,6 +7,7 @@ import pytest
 from support.study_feeders import pressed, random_tables
 from support.unequal_streets import street
 
+from peervolt._study import Cell, Row, Table, print_table
 from peervolt._study.report.chart import Chart, Series, decimate
 from peervolt._study.report.feeder_map import Drawing
 from peervolt._study.report.measures import standing, ten_minute_means
@@ -135,6 +136,7 @@ def test_en_50160_forgives_a_few_low_means_and_no_high_one(odd_pu, is_met):
         ([1.06] * 4 + [1] * 4, "sweep", True),
         ([1.06] * 4 + [1] * 4, "none", False),
         ([1.06] * 40 + [1] * 4, "sweep", False),
+        ([1.06, 1] * 40, "sweep", False),
         ([1] * 40 + [0.94], "sweep", False),
     ],
 )
@@ -161,6 +163,14 @@ def test_a_period_too_long_to_follow_the_sun_is_told(period_s, is_told):
     scenario = load_scenario("street", [f"control.period_s={period_s}", "duration_s=900"])
     answers = verdict(assess([simulate(with_controller(scenario, "droop"), fast=True)]))
     assert ("Control acts only every" in str(answers)) == is_told
+
+
+def test_a_narrow_terminal_breaks_no_figure(monkeypatch, capsys):
+    monkeypatch.setattr("peervolt._study.console._PIPE_COLUMNS", 60)
+    cells = [Cell(f"{1234.5 + column:,}", aside="voltage") for column in range(9)]
+    print_table(Table(["", *"abcdefghi"], [Row("a/long/way/down/to/one/of/many/Master.dss", cells)]))
+    words = capsys.readouterr().out.split()
+    assert {cell.text for cell in cells} <= set(words) and words.count("voltage") == 9
 
 
 def test_the_map_shows_each_house_on_its_own_phases_and_a_loop():

@@ -1,5 +1,6 @@
 """Runs tasks on a Dask cluster. They carry their feeders with them, so its workers need no files."""
 
+import logging
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ def connected(address: str) -> Iterator[Any]:
     if find_spec("distributed") is None:
         raise InputError("--scheduler", 'needs Dask; get it with: pip install "peervolt[cluster]"')
     from distributed import Client
+    from distributed.utils import silence_logging_cmgr
 
     try:
         client = Client(address, timeout=_CONNECT_S)
@@ -26,7 +28,8 @@ def connected(address: str) -> Iterator[Any]:
         raise InputError("--scheduler", f"{address!r} is no address like tcp://HOST:8786 ({error})") from None
     except (OSError, RuntimeError) as error:
         raise RunError(f"No Dask scheduler answers at {address}: {error}") from None
-    with client:
+    # Dask logs a lost scheduler with tracebacks. We say it in a line.
+    with silence_logging_cmgr(logging.CRITICAL), client:
         if not client.nthreads():
             note(f"the scheduler at {address} has no workers yet; waiting for one")
         yield client

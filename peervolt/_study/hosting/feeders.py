@@ -10,7 +10,7 @@ from typing import NamedTuple
 from edge_agent._base import InputError
 from peervolt._study.hosting.choices import usual
 from peervolt._study.hosting.points import MANY, all_points
-from peervolt._study.report.measures import has_metered_rating
+from peervolt._study.report.measures import always_in_the_sun, has_metered_rating
 from plant_sim._input import load_scenario, some
 from plant_sim._model import Imperfections, Scenario
 
@@ -39,8 +39,7 @@ def read_feeder(
 
 
 def _caveats(scenario: Scenario) -> Iterator[str]:
-    steady = [one.name for one in scenario.inverters if one.p_kw > 0 and one.p_profile is None]
-    if scenario.profiles and steady:
+    if steady := always_in_the_sun(scenario):
         yield f"these follow no profile, so their sun shines in full at every hour: {some(steady)}"
     if feeding := {load.name: -load.p_kw for load in scenario.loads if load.p_kw < 0}:
         fed_kw, names = sum(feeding.values()), some(list(feeding))

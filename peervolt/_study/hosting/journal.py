@@ -15,7 +15,7 @@ class Journal:
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / FILE
-        self.answers: dict[str, dict[str, Any]] = {}
+        self.answers: dict[str, dict[str, Any]] = {}  # Of earlier runs.
         written = self._path.read_bytes() if self._path.exists() else b""
         self._is_torn = bool(written) and not written.endswith(b"\n")
         for line in written.splitlines():
@@ -25,7 +25,6 @@ class Journal:
                     self.answers[entry["key"]] = entry["answer"]
 
     def add(self, key: str, answer: dict[str, Any]) -> None:
-        self.answers[key] = answer
         line = json.dumps({"format": _FORMAT, "key": key, "answer": answer})
         with self._path.open("a", encoding="utf-8") as file:
             file.write("\n" * self._is_torn + line + "\n")

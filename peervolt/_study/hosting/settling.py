@@ -17,6 +17,7 @@ from plant_sim._run.fast import FastSimulation
 _STEPS_MAX = 400
 _CALM_STEPS = 2
 _CALM_STEPS_PAST_A_LIMIT = 6  # A controller may pause, as while it starts up.
+_CALM_STEPS_OF_ROUNDS = 100  # Multipliers must grow for long before inverters further off join in.
 _CALM_SHARE = 0.02  # Of a tolerance, in one step.
 _LOST_TOLERANCE = 0.0025  # Of all inverters' size.
 _WINDOW_STEPS = 20
@@ -36,6 +37,7 @@ class Settler:
         kind = CONTROLLERS[on_gateways(controller)]
         self._loop = _PaperLoop(scenario) if kind.has_rounds else FastSimulation(scenario)
         self._scenario, self._is_idle = scenario, not (kind.acts or controller == CENTRAL)
+        self._patience_steps = _CALM_STEPS_OF_ROUNDS if kind.has_rounds else _CALM_STEPS_PAST_A_LIMIT
         self._lost_tolerance_kw = _LOST_TOLERANCE * sum(inverter.size_kw for inverter in scenario.inverters)
 
     def settle(self, time_s: float) -> Rest:
@@ -48,11 +50,16 @@ class Settler:
             states.append(self._loop.step(time_s))
             levels.append(self._levels(states[-1]))
             calm = calm + 1 if (np.abs(levels[-1] - levels[-2]) <= _calm(levels[-1])).all() else 0
-            if calm >= (_CALM_STEPS_PAST_A_LIMIT if levels[-1][:-1].max() > 1 else _CALM_STEPS):
+            wanted = self._patience_steps if levels[-1][:-1].max() > 1 else _CALM_STEPS
+            if calm >= wanted:
                 return Rest([states[-1]], True)
-            if step > _WINDOW_STEPS and step % _WINDOW_STEPS == 0 and _dithers(np.array(levels)):
-                break
-        return Rest(list(states), _is_narrow(np.array(levels)))
+            if (
+                step > max(_WINDOW_STEPS, 2 * wanted)
+                and step % _WINDOW_STEPS == 0
+                and _dithers(np.array(levels))
+            ):
+                return Rest(list(states), True)
+        return Rest(list(states), False)
 
     def _levels(self, state: GridState) -> Floats:
         """The power that is lost comes last, also in tolerances."""

@@ -89,7 +89,7 @@ class Drawing:
     def _map(self, title: str, bus_v_pu: Floats, is_on_phase: Floats) -> FeederMap:
         v_pu, points = bus_v_pu[self._buses], self._points
         shades = self._shades(v_pu)
-        cables: dict[str, str] = defaultdict(str)
+        cables: dict[str, str] = defaultdict(str, absent="")  # Drawn first, so that it covers no other.
         for place, parent in enumerate(self._parents):
             if parent is not None:
                 (x, y), (from_x, from_y) = points[place], points[parent]

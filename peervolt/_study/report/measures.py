@@ -14,6 +14,7 @@ MEAN_S = 600
 
 # A controller answers a change only after it. That long, a breach counts as its settling.
 _BRIEF_S, _BRIEF_STEPS = 300, 3
+_SETTLING_SHARE_MAX = 0.1  # Of the run. One that swings in and out for ever does not hold.
 
 
 class Standing(NamedTuple):
@@ -21,7 +22,7 @@ class Standing(NamedTuple):
 
     broken_s: float
     longest_s: float
-    holds: bool  # Always, or but for brief spells that ended.
+    holds: bool  # Always, or but for a few brief spells that ended.
 
 
 class Means(NamedTuple):
@@ -69,6 +70,12 @@ def has_metered_rating(scenario: Scenario) -> bool:
     return any(meter.rating_kva for meter in scenario.meters)
 
 
+def always_in_the_sun(scenario: Scenario) -> list[str]:
+    """The inverters that follow no profile, in a scenario where other devices do."""
+    steady = [one.name for one in scenario.inverters if one.p_kw > 0 and one.p_profile is None]
+    return steady if scenario.profiles else []
+
+
 def lost_share(run: Run) -> float:
     return float(run.curtailed_kwh.sum() / (run.available_kwh.sum() or np.inf))
 
@@ -107,8 +114,10 @@ def standing(run: Run) -> Standing:
     is_broken = (run.violation_pu > BAND_TOLERANCE_PU) | (worst_loading(run) > 1 + RATING_TOLERANCE)
     starts, ends = np.flatnonzero(np.diff(np.r_[0, is_broken[run.controlled], 0])).reshape(-1, 2).T
     period_s, longest = run.scenario.control.period_s, int((ends - starts).max(initial=0))
-    is_brief = is_control(run.controller) and longest <= max(_BRIEF_STEPS, _BRIEF_S / period_s)
-    holds = longest == 0 or (is_brief and not is_broken[-1])
+    brief = max(_BRIEF_STEPS, _BRIEF_S / period_s)
+    is_rare = (ends - starts).sum() <= max(brief, _SETTLING_SHARE_MAX * len(is_broken))
+    is_settling = is_control(run.controller) and longest <= brief and is_rare and not is_broken[-1]
+    holds = bool(longest == 0 or is_settling)
     return Standing(float(run.integral(is_broken)), longest * period_s, holds)
 
 

@@ -76,6 +76,8 @@ def _feeder(assessments: Sequence[Assessment]) -> list[Section]:
         "control. The square is the source and each dot an inverter. Rings mark the highest and the lowest "
         "voltage. It is not to scale."
     )
+    if any(one.cables["absent"] for own in maps for one in own):
+        text += " Pale cables lack that phase."
     rows = maps if scenario.is_unbalanced else [[one for own in maps for one in own]]
     return [Section("The feeder", [text], maps=rows, map_key=map_key(scenario))]
 

@@ -1,8 +1,9 @@
 """What a planner would tell a colleague: whether the limits hold, at what cost, and what to choose."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from peervolt._study.report.measures import (
+    always_in_the_sun,
     has_metered_rating,
     is_control,
     label,
@@ -26,6 +27,7 @@ from peervolt._study.report.words import (
     voltage,
 )
 from peervolt._study.report.worth import worth_of_coordination
+from plant_sim._input import some
 from plant_sim._model import Scenario
 from plant_sim._optimum import RATING_TOLERANCE, Assessment, breaches
 from plant_sim._results import BAND_TOLERANCE_PU, Run, excess_pu
@@ -46,7 +48,7 @@ def verdict(assessments: Sequence[Assessment]) -> list[Answer]:
         *map(_holding, shown),
         *unseen,
         *_en_50160(runs),
-        *_lag(runs[0].scenario),
+        *_caveats(runs[0].scenario),
     ]
     answers = [
         Answer("Is coordination worth it here?", worth),
@@ -100,9 +102,9 @@ def _unseen(runs: Sequence[Run]) -> list[str]:
         over = [(name, share, who) for (name, share), who in fullest if share > 1 + RATING_TOLERANCE]
         if over := [item for item in over if item[0] not in metered]:
             name, share, _ = max(over, key=lambda item: item[1])
-            who = listed([item[2] for item in over])
+            who, up_to = listed([item[2] for item in over]), "up to " * (len(over) > 1)
             lines.append(
-                f"With {who}, {kind} {name} has no meter and reaches {percent(share)} of its rating."
+                f"With {who}, {kind} {name} has no meter and reaches {up_to}{percent(share)} of its rating."
             )
     return lines
 
@@ -121,14 +123,14 @@ def _en_50160(runs: Sequence[Run]) -> list[str]:
     return ["The ten-minute means stay within the limits of EN 50160."] if judged else []
 
 
-def _lag(scenario: Scenario) -> list[str]:
-    period_s = scenario.control.period_s
-    if period_s < _SLOW_PERIOD_S or not scenario.profiles:
-        return []
-    return [
-        f"Control acts only every {duration(period_s)} here, so it lags the sun and the loads far more than "
-        "real inverters do. Lower control.period_s, or ask peervolt hosting, which lets control settle."
-    ]
+def _caveats(scenario: Scenario) -> Iterator[str]:
+    if scenario.profiles and (period_s := scenario.control.period_s) >= _SLOW_PERIOD_S:
+        yield (
+            f"Control acts only every {duration(period_s)} here, so it lags the sun and the loads far more "
+            "than real inverters do. Lower control.period_s, or ask peervolt hosting, where control settles."
+        )
+    if steady := always_in_the_sun(scenario):
+        yield f"These follow no profile, so their sun shines in full at every hour: {some(steady)}."
 
 
 def _with(run: Run) -> str:
