@@ -165,6 +165,12 @@ def test_a_period_too_long_to_follow_the_sun_is_told(period_s, is_told):
     assert ("Control acts only every" in str(answers)) == is_told
 
 
+@pytest.mark.parametrize(("fast", "pv", "is_told"), [(True, 3, True), (False, 3, False), (True, 0.1, False)])
+def test_a_fast_sweep_that_cannot_hold_unequal_phases_is_not_taken_at_its_word(fast, pv, is_told):
+    run = simulate(with_controller(street(1, pv=pv, steps=6), "sweep"), fast=fast)
+    assert ("--fast shows sweep at its best" in str(verdict(assess([run])))) == is_told
+
+
 def test_a_narrow_terminal_breaks_no_figure(monkeypatch, capsys):
     monkeypatch.setattr("peervolt._study.console._PIPE_COLUMNS", 60)
     cells = [Cell(f"{1234.5 + column:,}", aside="voltage") for column in range(9)]

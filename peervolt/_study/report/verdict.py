@@ -6,6 +6,7 @@ from peervolt._study.report.measures import (
     always_in_the_sun,
     has_metered_rating,
     is_control,
+    kind_of,
     label,
     losses_kwh,
     lost_share,
@@ -28,7 +29,6 @@ from peervolt._study.report.words import (
 )
 from peervolt._study.report.worth import worth_of_coordination
 from plant_sim._input import some
-from plant_sim._model import Scenario
 from plant_sim._optimum import RATING_TOLERANCE, Assessment, breaches
 from plant_sim._results import BAND_TOLERANCE_PU, Run, excess_pu
 
@@ -48,7 +48,7 @@ def verdict(assessments: Sequence[Assessment]) -> list[Answer]:
         *map(_holding, shown),
         *unseen,
         *_en_50160(runs),
-        *_caveats(runs[0].scenario),
+        *_caveats(runs),
     ]
     answers = [
         Answer("Is coordination worth it here?", worth),
@@ -123,7 +123,21 @@ def _en_50160(runs: Sequence[Run]) -> list[str]:
     return ["The ten-minute means stay within the limits of EN 50160."] if judged else []
 
 
-def _caveats(scenario: Scenario) -> Iterator[str]:
+def _is_flattered(run: Run) -> bool:
+    """Where phases pull apart, cycles that take them for one need not converge. A fast run has no cycles."""
+    kind = kind_of(run.controller)
+    if kind is None or kind.knows_phases or run.link_messages or not run.scenario.is_unbalanced:
+        return False
+    return any("infeasible" in modes for modes in run.modes)
+
+
+def _caveats(runs: Sequence[Run]) -> Iterator[str]:
+    scenario = runs[0].scenario
+    for run in filter(_is_flattered, runs):
+        yield (
+            f"--fast shows {label(run)} at its best. Where it cannot hold an unbalanced street, "
+            "its real agents may swing and do worse than no control."
+        )
     if scenario.profiles and (period_s := scenario.control.period_s) >= _SLOW_PERIOD_S:
         yield (
             f"Control acts only every {duration(period_s)} here, so it lags the sun and the loads far more "
