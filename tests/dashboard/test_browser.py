@@ -171,7 +171,7 @@ def test_a_visitor_compares_what_houses_lose_until_the_broker_sticks(page, tmp_p
         press(page, "Pause")
         expect(page.locator("#clock")).to_contain_text("paused")
         page.get_by_label("Power of near and far").press("End")
-        expect(page.locator("#controls")).to_contain_text("12.0 kW, held by you")
+        expect(page.locator("#controls")).to_contain_text("12.0 kW, held")
         expect(page.locator("#houses")).not_to_contain_text("0 of 3 hold power back")
         page.get_by_label("Time played").fill("36000")
         expect(page.locator("#clock")).to_contain_text("10 h of 27 h 46 min played")

@@ -17,7 +17,7 @@ function loadText(share, { load_kw }) {
 
 function sunText(kw, { sun_max_kw, sun_is_held }) {
   if (!sun_max_kw) return "cannot be changed here";
-  return `${powerText(kw)}, ${sun_is_held ? "held by you" : "as in the scenario"}`;
+  return powerText(kw) + (sun_is_held ? ", held" : "");
 }
 
 // By the key of its command: a slider's value in the plant's state, and that value in words.
