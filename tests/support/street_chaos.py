@@ -94,8 +94,10 @@ def _with_margin(scenario):
     return replace(scenario, v_min_pu=scenario.v_min_pu + 0.0015, v_max_pu=scenario.v_max_pu - 0.0015)
 
 
-def _lost_share(state):
-    return 1 - state.p_kw.sum() / state.available_kw.sum()
+def _lost_beyond(state, best):
+    """As a share of the sun. What the optimum only burns in the cables, behind a meter, is no gain."""
+    burnt_kw = max(0.0, best.losses_kw - state.losses_kw)
+    return (best.p_kw.sum() - burnt_kw - state.p_kw.sum()) / state.available_kw.sum()
 
 
 def _holds_nothing_back(state):
@@ -109,7 +111,7 @@ def _has_recovered(simulation, state, optimum):
     if not optimum.feasible:
         return modes <= {"infeasible", "coordinated"} and found.severity < least.severity + _SPARING_PU
     is_within = found.voltage.excess < 0.0005 and found.overload < 0.01
-    return modes == {"coordinated"} and is_within and _lost_share(state) < _lost_share(optimum.state) + 0.02
+    return modes == {"coordinated"} and is_within and _lost_beyond(state, optimum.state) < 0.02
 
 
 def _watched_steps(simulation):
