@@ -53,7 +53,8 @@ class Sweep(TreeController[LocalTree]):
         self._last_move_kvar = self._move_before_kvar = 0.0
 
     def decode(self, payload: bytes) -> Message:
-        return MESSAGES.validate_json(payload)
+        message: Message = MESSAGES.validator.validate_json(payload)
+        return message
 
     def _needs_step(self, now_s: float) -> bool:
         terminal = self._ports.terminal

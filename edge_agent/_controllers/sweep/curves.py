@@ -6,19 +6,20 @@ and flow never rises from one to the next. It is level beyond both ends, and may
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from dataclasses import dataclass
 from math import inf
 from operator import neg
-from typing import NamedTuple
 
 
-class Curve(NamedTuple):
+@dataclass(slots=True)
+class Curve:
     potentials: list[float]
     flows: list[float]
     rest: float = 0.0  # The flow that it prefers when a vertical piece leaves a choice.
 
     def at(self, potential: float) -> tuple[float, float]:
         """The highest and the lowest flow. They differ only on a vertical piece."""
-        potentials, flows, _ = self
+        potentials, flows = self.potentials, self.flows
         first, after = bisect_left(potentials, potential), bisect_right(potentials, potential)
         if first < after:
             return flows[first], flows[after - 1]
@@ -79,7 +80,7 @@ def lift(curve: Curve, resistance: float, offset: float = 0.0) -> Curve:
 
 def clamp(curve: Curve, flow_max: float) -> Curve:
     """Cut off the ends where the flow is larger than `flow_max` either way."""
-    potentials, flows, rest = curve
+    potentials, flows, rest = curve.potentials, curve.flows, curve.rest
     first, after = _first_at_or_below(flows, flow_max), bisect_right(flows, flow_max, key=neg)
     kept_p, kept_f = potentials[first:after], flows[first:after]
     if 0 < first < len(flows) and flows[first] < flow_max:
@@ -99,7 +100,7 @@ def clamp(curve: Curve, flow_max: float) -> Curve:
 
 def _crossing(curve: Curve, corner: int, flow: float) -> float:
     """The potential at which the piece that leads to this corner has this flow."""
-    potentials, flows, _ = curve
+    potentials, flows = curve.potentials, curve.flows
     start, end, high = potentials[corner - 1], potentials[corner], flows[corner - 1]
     potential = start + (end - start) * (high - flow) / (high - flows[corner])
     return potential if potential < end else end

@@ -5,8 +5,8 @@ Curves are added on the way up; on the way down, each node's flow is split among
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from math import inf
-from typing import NamedTuple
 
 from edge_agent._controllers.sweep import curves
 from edge_agent._controllers.sweep.config import SweepSegment
@@ -24,7 +24,8 @@ class LocalTree(Shape):
         self.x_own_bus_pu_per_kvar = self.potentials(self.x_source_pu_per_kvar, self.x_pu_per_kvar)[-1]
 
 
-class Flows(NamedTuple):
+@dataclass(slots=True)
+class Flows:
     own: float
     by_node: list[float]  # Out of each node's subtree.
     by_child: dict[str, float]

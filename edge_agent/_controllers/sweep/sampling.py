@@ -1,13 +1,14 @@
 """What a sweep takes from the readings of a period."""
 
+from dataclasses import dataclass
 from statistics import fmean
-from typing import NamedTuple
 
 from edge_agent._controllers.tree.noise import NoiseFilter
 from edge_agent._core import Terminal
 
 
-class Sample(NamedTuple):
+@dataclass(slots=True)
+class Sample:
     """The voltage may move by `lift_pu` to `headroom_pu`; in the band, those lie either side of zero."""
 
     lift_pu: float
