@@ -91,13 +91,18 @@ class Feeder:
 
         `broker_s` is when the broker last showed that it is alive.
         """
+        was_simulated = self.is_simulated
         self._learn_settings()
         self.clock_s += (now_s - self.now_s) * self.speed
         self.now_s = now_s
         wait_s = silent_after_s(self.period_s, self.speed)
         if connected_s is None or now_s - self._demo_s > wait_s:
             self.demo = None
+        # A demo's first agent speaks before its plant does, and its speed shortens the wait for the others.
+        is_starting = self.demo.phase == "waiting" if self.demo else self.is_simulated and not was_simulated
         for gateway in self.gateways.values():
+            if is_starting:
+                gateway.wait_afresh(now_s)
             gateway.judge(now_s, connected_s, broker_s, wait_s)
         self.roll.expire(now_s)
         points = ((name, self._point(gateway)) for name, gateway in self.gateways.items())

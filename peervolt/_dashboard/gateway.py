@@ -96,6 +96,11 @@ class Gateway:
             self.heard_s = now_s
             self._count_traffic(status, now_s)
 
+    def wait_afresh(self, now_s: float) -> None:
+        """Do not hold the time so far against an agent that has yet to speak."""
+        if self.heard_s is None:
+            self._known_s = now_s
+
     def judge(self, now_s: float, connected_s: float | None, broker_s: float, usual_wait_s: float) -> None:
         """Update `presence`. `connected_s` is when the present connection to the broker began.
 

@@ -120,3 +120,24 @@ def test_limits_that_cannot_be_met_are_no_gateways_fault():
     assert states == {"pv1": "helping", "pv2": "helping", "battery": "infeasible"}
     assert simulation.status("pv1").problems
     assert observer.concerns == []
+
+
+def test_agents_that_a_demo_has_yet_to_start_are_not_silent():
+    observer = Observer(load_scenario("syslab"))
+    observer.wait(8)
+    # The first status tells of the speed, which shortens the wait, before the plant has said a word.
+    observer.hear("pv1", speed=20.0)
+    assert observer.feeder.gateways["battery"].presence == "unconfirmed"
+    assert observer.concerns == []
+    for _ in range(10):
+        observer.hear_plant(phase="waiting", waiting_for=["pv2", "battery"], speed=20.0)
+        observer.hear("pv1", speed=20.0)
+        observer.wait(1)
+    assert observer.verdict.sentence == "The demo is starting"
+    assert observer.feeder.gateways["battery"].presence == "unconfirmed"
+
+    observer.hear_plant(speed=20.0)
+    assert observer.concerns == []
+    observer.wait(4)
+    observer.hear("pv1", speed=20.0)
+    assert [agents for agents, _ in observer.concerns] == [["pv2", "battery"]]
