@@ -38,7 +38,7 @@ def test_the_laboratory_experiment_runs_through_the_sunspec_driver(tmp_path):
 def test_the_suburb_is_held_at_noon(tmp_path, devices):
     (tmp_path / "noon.csv").write_text("time,sun_west,sun_east,home\n12:00,1,1,0.4\n13:00,1,1,0.4\n")
     flags = ["--no-dashboard", "--out=out", f"--sunspec={devices}", "--speed=10"]
-    settings = [f"--set=profiles={tmp_path / 'noon.csv'}", "--set=duration_s=400"]
+    settings = [f"--set=profiles={tmp_path / 'noon.csv'}", "--set=duration_s=280"]
     with Process(tmp_path, "peervolt", "demo", "suburb", *flags, *settings) as demo:
         demo.finish()
 
