@@ -71,10 +71,10 @@ def validate(model: type[_Model], data: Mapping[str, Any], source: str) -> _Mode
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        raise InputError(source, problems_of(error)) from None
+        raise InputError(source, problems_of(error, model)) from None
 
 
-def problems_of(error: ValidationError) -> Iterator[Problem]:
+def problems_of(error: ValidationError, model: type[BaseModel]) -> Iterator[Problem]:
     """Reword pydantic's faults as place, value and what is allowed."""
     for fault in error.errors():
         place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"])
@@ -82,6 +82,8 @@ def problems_of(error: ValidationError) -> Iterator[Problem]:
         value = fault["input"]
         if fault["type"] == "missing":
             text = "is missing"
+        elif fault["type"] == "unknown_key" and _has_slipped_into_a_table(fault["loc"], model):
+            text = f"belongs outside [{fault['loc'][0]}]; in a file, put it above the first [table]"
         elif fault["type"] == "unknown_key":
             text = f"unknown key; {allowed}"
         elif isinstance(value, dict | list | tuple | BaseModel) or "password" in place:
@@ -89,3 +91,8 @@ def problems_of(error: ValidationError) -> Iterator[Problem]:
         else:
             text = f"{value!r:.100} is not allowed: {allowed}"
         yield Problem(place.removeprefix("."), text)
+
+
+def _has_slipped_into_a_table(path: tuple[int | str, ...], model: type[BaseModel]) -> bool:
+    """TOML counts every key under a heading to that table, which surprises whoever adds one at the end."""
+    return len(path) == 2 and path[1] in model.model_fields

@@ -36,7 +36,7 @@ class ControllerKind:
 # From the simplest to the most able, which is the order that reports show them in.
 CONTROLLERS: dict[AgentController, ControllerKind] = {
     "none": ControllerKind("No control: the agents only watch"),
-    "droop": ControllerKind("Each inverter alone, as grid codes have it", curve="paper", limits_watts=True),
+    "droop": ControllerKind("Each inverter alone, on a local curve", curve="paper", limits_watts=True),
     "paper": ControllerKind(
         "Neighbours exchange multipliers, as published",
         build=Paper,

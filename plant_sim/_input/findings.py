@@ -68,7 +68,7 @@ class Findings:
             except ValidationError as error:
                 if rest is None:
                     rest = copy.deepcopy(dict(data))
-                    for problem in problems_of(error):
+                    for problem in problems_of(error, model):
                         self.fault(prefix + problem.place, problem.text)
                 holders = [_holder(rest, fault["loc"]) for fault in error.errors()]
             for holder, key in holders:

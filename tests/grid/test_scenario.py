@@ -42,6 +42,7 @@ def test_faults_of_schema_and_of_reference_come_together_and_once():
     ("override", "place", "words"),
     [
         ("format=2", "format", "should be 1"),
+        ("control.loads=[]", "control.loads", "above the first [table]"),
         ("grid.source_pu=400", "grid.source_pu", "volts"),
         ("grid.voltage_v=0.4", "grid.voltage_v", "volts"),
         ("grid.v_min_pu=1.06", "grid.v_min_pu", "below v_max_pu"),
@@ -97,6 +98,15 @@ def test_a_range_left_out_goes_by_the_size_and_grows_with_pv_scale():
 
 def test_events_after_the_end_are_warned_of():
     assert warns(load_scenario("syslab", ["duration_s=600"]), "before 1 of its events")
+
+
+@pytest.mark.parametrize(
+    ("override", "words"),
+    [("grid.voltage_v=230", "a phase has 133 V"), ("inverters.pv2.p_kw=-5", "taken from the grid, for pv2")],
+)
+def test_a_likely_slip_of_convention_is_warned_of(override, words):
+    assert warns(load_scenario("syslab", [override]), words)
+    assert not load_scenario("syslab").warnings
 
 
 def test_an_unknown_scenario_lists_the_built_in_ones():

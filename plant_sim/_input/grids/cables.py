@@ -11,6 +11,7 @@ from plant_sim._model import Branch, Grid, Source, base_ohm, three_phase_kva
 
 _VOLTAGE_V = 400
 _VOLTAGE_V_MIN = 100
+_SOCKET_V = (220, 230, 240)  # Some grids have these between lines, but it is mostly a slip.
 _IMPEDANCE_OHM_MIN = 1e-9
 
 
@@ -99,6 +100,11 @@ def _voltage_v(table: GridTable, findings: Findings) -> float:
             f"{table.voltage_v:g} is too low: give volts between lines, such as 400 or 20000",
         )
     else:
+        if table.voltage_v in _SOCKET_V:
+            findings.warnings.append(
+                f"grid.voltage_v is between lines, so a phase has {table.voltage_v / 3**0.5:.0f} V. "
+                f"For {table.voltage_v:g} V from phase to neutral, give {table.voltage_v * 3**0.5:.0f}."
+            )
         return table.voltage_v
     return _VOLTAGE_V
 

@@ -44,6 +44,11 @@ def devices_of(
     ]
     if names := [item.name for item in inverters if item.rating_kva and abs(item.p_kw) > item.rating_kva]:
         findings.warnings.append(f"p_kw is above rating_kva, and is cut to it, for {some(names)}.")
+    taking = [row for row in file.inverters if row.p_kw and row.p_kw < 0 and row.profile is None]
+    if names := [str(row.name or row.bus) for row in taking]:
+        findings.warnings.append(
+            f"p_kw is negative, so power is taken from the grid, for {some(names)}. Generation is positive."
+        )
     return inverters, loads
 
 
