@@ -1,7 +1,9 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -61,4 +63,22 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(str(path), f"is not valid TOML: {error}") from None
+        raise InputError(str(path), f"is not valid TOML: {error}{_likely_slip(text, str(error))}") from None
+
+
+def _likely_slip(text: str, complaint: str) -> str:
+    """The parser names a place, but not what stands there. The line is not shown: it may hold a secret."""
+    place = re.search(r"\(at line (\d+), column (\d+)\)$", complaint)
+    if place is None:
+        return ""
+    line, column = text.split("\n")[int(place[1]) - 1], int(place[2]) - 1
+    found = line[column : column + 1]
+    if complaint.startswith(("Invalid hex value", "Unescaped '\\'")):
+        return "; write a path with / in place of \\"
+    if complaint.startswith("Invalid value") and found.isalpha():
+        return "; text needs quotes, and yes or no is written true or false"
+    if not (found.isascii() or found.isalpha()):
+        return f"; retype the {unicodedata.name(found, 'character').lower()} there as a plain character"
+    if complaint.startswith("Expected newline") and re.match(r",\d", line[column:]):
+        return "; decimals take a point"
+    return ""

@@ -109,6 +109,23 @@ def test_a_likely_slip_of_convention_is_warned_of(override, words):
     assert not load_scenario("syslab").warnings
 
 
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("name = lane", "text needs quotes"),
+        ("name = \N{LEFT DOUBLE QUOTATION MARK}lane", "retype the left double quotation mark"),
+        ("duration_s =\N{NO-BREAK SPACE}60", "retype the no-break space"),
+        ("duration_s = 1,5", "decimals take a point"),
+        ('grid.file = "C:\\Users\\grid.csv"', "write a path with /"),
+        ('grid.file = "C:\\data\\grid.csv"', "write a path with /"),
+    ],
+)
+def test_a_slip_in_toml_is_named(tmp_path, line, words):
+    (tmp_path / "lane.toml").write_text(f"format = 1\n{line}\n", encoding="utf-8")
+    (text,) = faults_of(tmp_path / "lane.toml").values()
+    assert "line 2" in text and words in text
+
+
 def test_an_unknown_scenario_lists_the_built_in_ones():
     assert "street, suburb, syslab" in faults_of("sislab")[""]
 
