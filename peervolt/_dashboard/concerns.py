@@ -42,7 +42,7 @@ def concerns(feeder: Feeder) -> list[Concern]:
     silent_names = {gateway.name for gateway in silent}
     complaints = defaultdict(list)
     for name, gateway in feeder.gateways.items():
-        if (status := gateway.live) is None:
+        if (status := gateway.live) is None or (gateway.heard_s or 0) < feeder.started_s:
             continue
         texts = [
             text

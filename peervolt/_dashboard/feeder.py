@@ -3,7 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Mapping
-from math import sqrt
+from math import inf, sqrt
 from statistics import median_low
 
 from edge_agent._demo import DemoState
@@ -18,6 +18,7 @@ from peervolt._dashboard.words import listing
 from plant_sim._model import Control, Meter, Scenario
 
 _VOLTS_MAX = 1000  # Above it people think in p.u., and between lines.
+_START_PERIODS = 2  # For a demo's last agent to find its neighbours, and for them to say so.
 _MODE_NEWS = {
     "local": "on the local curve",
     "infeasible": "unable to meet the limits",
@@ -38,6 +39,7 @@ class Feeder:
         self.demo: DemoState | None = None  # Likewise.
         self.lost_brokers: list[str] = []  # Spares that the dashboard cannot reach, or that no agent can.
         self.is_simulated = False
+        self.started_s = -inf  # Complaints from before this are of a demo's neighbours that were not up yet.
         self.history = History()
         self.now_s = now_s
         self.clock_s = 0.0  # The agents' time, which a demo runs faster than the real one.
@@ -100,6 +102,8 @@ class Feeder:
             self.demo = None
         # A demo's first agent speaks before its plant does, and its speed shortens the wait for the others.
         is_starting = self.demo.phase == "waiting" if self.demo else self.is_simulated and not was_simulated
+        if self.demo and is_starting:
+            self.started_s = now_s + _START_PERIODS * self.period_s / self.speed
         for gateway in self.gateways.values():
             if is_starting:
                 gateway.wait_afresh(now_s)

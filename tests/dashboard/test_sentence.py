@@ -122,6 +122,17 @@ def test_limits_that_cannot_be_met_are_no_gateways_fault():
     assert observer.concerns == []
 
 
+def test_a_complaint_from_a_demos_start_counts_only_if_it_lasts():
+    observer = Observer()
+    observer.hear_plant(phase="waiting")
+    observer.hear("a", problems=["b does not answer"])
+    observer.hear_plant()
+    assert observer.concerns == []
+    observer.wait(21)
+    observer.hear("a", problems=["b does not answer"])
+    assert observer.concerns == [(["a"], "b does not answer")]
+
+
 def test_agents_that_a_demo_has_yet_to_start_are_not_silent():
     observer = Observer(load_scenario("syslab"))
     observer.wait(8)

@@ -266,6 +266,8 @@ class LivePlant:
             return  # It may be from an agent that is long gone.
         if status.retired and name not in self._roster.retired:
             _log.info(f"agent {name} is retired: nobody measures or holds the voltage there")
+        if self._phase == "waiting" and status.online and status.speed and not self._roster.has_demo_agents:
+            self._due_s = monotonic()  # A dashboard has heard this agent too: tell it at once that we wait.
         self._roster.hear(name, status, self._clock_s())
         if status.online and not isclose(status.speed or 1, self._speed):
             text = f"agent {name} runs at speed {status.speed or 1:g}, and the plant at {self._speed:g}"
