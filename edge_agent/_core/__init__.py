@@ -12,7 +12,7 @@ from edge_agent._core.nominal import could_mislead, is_usual_nominal, misfit, ri
 from edge_agent._core.obedience import Obedience
 from edge_agent._core.phases import VoltageSpan, voltage_span
 from edge_agent._core.reading import ByPhase, Reading
-from edge_agent._core.setpoint import Capability, Setpoint, is_limited
+from edge_agent._core.setpoint import Setpoint, is_limited
 from edge_agent._core.terminal import READINGS_KEPT, Terminal
 
 __all__ = [
@@ -22,7 +22,6 @@ __all__ = [
     "Apply",
     "Body",
     "ByPhase",
-    "Capability",
     "Effect",
     "Envelope",
     "Following",

@@ -7,6 +7,7 @@ import typer
 
 from edge_agent._base import InputError
 from peervolt._commands import options
+from peervolt._commands.completion import scenario_names
 
 
 def run(
@@ -14,7 +15,9 @@ def run(
     scenario: Annotated[
         str | None,
         typer.Argument(
-            metavar="SCENARIO", help="Draw this feeder's cables. Left out: every feeder on the broker."
+            metavar="SCENARIO",
+            help="Draw this feeder's cables. Left out: every feeder on the broker.",
+            autocompletion=scenario_names,
         ),
     ] = None,
     overrides: options.SetOption = None,

@@ -123,7 +123,9 @@ def _letters(wiring: Wiring) -> str:
 def _warnings(traces: Traces, recording: Recording, names: list[str]) -> list[str]:
     warnings = []
     if lines := recording.bad_lines:
-        warnings.append(f"Lines that are no sample are left out: {some([str(number) for number in lines])}.")
+        warnings.append(
+            f"Left out, as no sample can be read: line {some([str(number) for number in lines])}."
+        )
     if strangers := traces.others.difference(names):
         warnings.append(f"Recorded, but not in the scenario: {some(sorted(strangers))}.")
     if traces.in_control:

@@ -1,10 +1,9 @@
 """A grid conductor by conductor, neutrals and earths included, and its power flow."""
 
-from plant_sim._circuit.circuit import CONSTANT_POWER, EARTH, NO_NODE, Circuit, Nodes, Term, Window, Wiring
+from plant_sim._circuit.circuit import EARTH, NO_NODE, Circuit, Nodes, Term, Window, Wiring
 from plant_sim._circuit.flow import CircuitFlow
 
 __all__ = [
-    "CONSTANT_POWER",
     "EARTH",
     "NO_NODE",
     "Circuit",
