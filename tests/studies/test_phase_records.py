@@ -80,7 +80,7 @@ def test_houses_that_are_mostly_away_and_a_torn_file_put_no_right_record_in_doub
     found = survey(scenario, read_recording(path))
     assert set() < doubts(found).keys() <= wrong_records(scenario).keys()
     assert found.unheard == []
-    assert f"left out: {len(kept) + 2}" in found.warnings[0].replace('"', "")
+    assert f"line {len(kept) + 2}" in found.warnings[0].replace('"', "")
 
 
 @pytest.mark.parametrize(

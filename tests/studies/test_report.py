@@ -93,6 +93,14 @@ def test_a_grid_that_a_visitor_changed_is_not_judged_by_the_scenarios_optimum(tm
     assert "Over time" in (tmp_path / "report.html").read_text()
 
 
+def test_a_slow_controller_is_told_from_one_that_the_cause_has_left():
+    slow = ("control.start_s=0", "control.paper.rounds=5", "events=[]", "duration_s=900")
+    assert "paper: only after" in str(verdict(assess([simulate(load_scenario("syslab", slow))])))
+    # The battery stops at 660 s, which ends the overvoltage that droop could not.
+    outlasted = simulate(load_scenario("syslab", ["control.controller=droop"]))
+    assert "droop:paper: no, for 8 min" in str(verdict(assess([outlasted])))
+
+
 def test_a_run_of_one_step_still_has_a_report(tmp_path):
     write_report(tmp_path / "report.html", assess([_syslab_run("duration_s=1")]))
     assert "1.0706" in (tmp_path / "report.html").read_text()

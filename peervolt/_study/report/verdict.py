@@ -86,7 +86,18 @@ def _holding(run: Run) -> str:
     how_much = f"{duration(own.broken_s or own.longest_s)} in all, at worst {listed(peaks)}"
     if own.holds:
         return f"{label(run)}: yes, but for spells of up to {duration(own.longest_s)} ({how_much})."
+    if steps := _steps_to_settle(run, own.broken_s):
+        return f"{label(run)}: only after {steps} steps ({how_much})."
     return f"{label(run)}: no, for {how_much}."
+
+
+def _steps_to_settle(run: Run, broken_s: float) -> int | None:
+    """If the limits were broken only at the start, and control ended that with no help from a change."""
+    scenario, steps = run.scenario, run.steps_to_band()
+    if steps != round(broken_s / scenario.control.period_s) or scenario.profiles:
+        return None
+    start_s = scenario.control.start_s
+    return None if any(start_s < event.at_s <= start_s + broken_s for event in scenario.events) else steps
 
 
 def _unseen(runs: Sequence[Run]) -> list[str]:
