@@ -42,7 +42,7 @@ def _parser() -> argparse.ArgumentParser:
         prog="edge-agent", description="Keeps one inverter's voltage in range, together with its neighbours."
     )
     parser.add_argument("--version", action="version", version=f"edge-agent {VERSION}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(title="commands", required=True)
 
     about = "run the agent until it is stopped"
     run = commands.add_parser("run", help=about, description=about)

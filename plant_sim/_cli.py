@@ -89,7 +89,7 @@ def _listen_address(text: str) -> tuple[str, int]:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="plant-sim", description="A simulated feeder for real agents.")
     parser.add_argument("--version", action="version", version=f"plant-sim {VERSION}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(title="commands", required=True)
     about = "play a scenario against the clock, once its agents are online"
     run = commands.add_parser("run", help=about, description=about)
     add = run.add_argument
